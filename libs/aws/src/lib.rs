@@ -1,0 +1,1 @@
+//! SigV4, AWS credentials and endpoints.

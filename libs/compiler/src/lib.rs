@@ -1,0 +1,1 @@
+//! Resources in; config and diagnostics out.

@@ -1,0 +1,1 @@
+//! The compiled config and the gRPC service that carries it.

@@ -1,0 +1,1 @@
+//! Throttles, quotas and cached values, in memory or in Redis.

@@ -1,0 +1,1 @@
+//! Definition files to resources, and resources to OpenAPI.

@@ -1,0 +1,1 @@
+//! Lambda's Invoke and Runtime APIs, and the function host.

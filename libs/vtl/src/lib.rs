@@ -1,0 +1,1 @@
+//! API Gateway's mapping templates and JSONPath.

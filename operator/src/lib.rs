@@ -1,0 +1,1 @@
+//! Watches, revisions, status and the config server.
