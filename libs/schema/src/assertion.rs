@@ -1,0 +1,203 @@
+//! The keywords that look at one value, and AWS's message for each.
+
+use std::collections::{BTreeSet, HashSet};
+
+use jsonschema::error::ValidationErrorKind;
+use jsonschema::{Draft, PatternOptions, Validator};
+use serde_json::{Map, Value, json};
+
+const MAX_PATTERN_BYTES: usize = 10 << 20;
+const MAX_BACKTRACKS: usize = 50_000;
+const MAX_BACKTRACKING_INPUT: usize = 4096;
+const MAX_QUOTED_CHARS: usize = 512;
+
+/// The formats of draft 4, with what a message calls them. AWS ignores any other.
+const FORMATS: [(&str, &str); 6] = [
+    ("date-time", "is invalid against requested date format(s) [yyyy-MM-dd'T'HH:mm:ssZ, yyyy-MM-dd'T'HH:mm:ss.SSSZ]"),
+    ("email", "is not a valid email address"),
+    ("hostname", "is not a valid hostname"),
+    ("ipv4", "is not a valid IPv4 address"),
+    ("ipv6", "is not a valid IPv6 address"),
+    ("uri", "is not a valid URI"),
+];
+
+#[derive(Debug)]
+pub(crate) struct Assertion {
+    keyword: String,
+    value: Value,
+    exclusive: bool,
+    validator: Validator,
+}
+
+/// A `pattern`, or a key of `patternProperties`.
+#[derive(Debug)]
+pub(crate) struct Pattern {
+    pub source: String,
+    backtracks: bool,
+    validator: Validator,
+}
+
+impl Pattern {
+    pub(crate) fn new(source: &str) -> Result<Self, String> {
+        let schema = json!({"pattern": source});
+        let options = || jsonschema::options().with_draft(Draft::Draft4).offline();
+        let linear =
+            options().with_pattern_options(PatternOptions::regex().size_limit(MAX_PATTERN_BYTES)).build(&schema);
+        let backtracks = linear.is_err();
+        let validator = linear.or_else(|_| {
+            let limits = PatternOptions::fancy_regex().backtrack_limit(MAX_BACKTRACKS).size_limit(MAX_PATTERN_BYTES);
+            options().with_pattern_options(limits).build(&schema)
+        });
+        let validator = validator.map_err(|_| format!("`{source}` is not a regular expression, or is too large"))?;
+        Ok(Self { source: source.to_owned(), backtracks, validator })
+    }
+
+    /// `None` if finding out would cost too much.
+    pub(crate) fn finds(&self, text: &Value) -> Option<bool> {
+        if !self.backtracks {
+            return Some(self.validator.is_valid(text));
+        }
+        if text.as_str().is_some_and(|text| text.len() > MAX_BACKTRACKING_INPUT) {
+            return None;
+        }
+        match self.validator.validate(text) {
+            Ok(()) => Some(true),
+            Err(error) => matches!(error.kind(), ValidationErrorKind::Pattern { .. }).then_some(false),
+        }
+    }
+}
+
+impl Assertion {
+    /// `None` for a keyword that asserts nothing here. OpenAPI 3.1's spellings become those of draft 4.
+    pub(crate) fn new(keyword: &str, value: &Value, schema: &Map<String, Value>) -> Result<Option<Self>, String> {
+        let flag = |name: &str| schema.get(name) == Some(&Value::Bool(true));
+        let (keyword, value, exclusive) = match (keyword, value) {
+            ("minimum", _) => (keyword, value.clone(), flag("exclusiveMinimum")),
+            ("maximum", _) => (keyword, value.clone(), flag("exclusiveMaximum")),
+            ("exclusiveMinimum", Value::Number(_)) => ("minimum", value.clone(), true),
+            ("exclusiveMaximum", Value::Number(_)) => ("maximum", value.clone(), true),
+            ("const", _) => ("enum", json!([value]), false),
+            ("required", Value::Array(names)) if names.is_empty() => return Ok(None),
+            ("required", Value::Bool(_)) => return Ok(None),
+            ("type", _) if value == "file" => return Ok(None),
+            ("enum" | "required", Value::Array(items)) => {
+                let mut seen = HashSet::new();
+                (keyword, items.iter().filter(|item| seen.insert(item.to_string())).cloned().collect(), false)
+            }
+            ("format", _) if FORMATS.iter().any(|(name, _)| value == name) => (keyword, value.clone(), false),
+            (
+                "type" | "enum" | "required" | "multipleOf" | "minLength" | "maxLength" | "minItems" | "maxItems"
+                | "uniqueItems" | "minProperties" | "maxProperties",
+                _,
+            ) => (keyword, value.clone(), false),
+            _ => return Ok(None),
+        };
+        let mut alone = json!({keyword: value});
+        if exclusive {
+            alone[if keyword == "minimum" { "exclusiveMinimum" } else { "exclusiveMaximum" }] = true.into();
+        }
+        let options = jsonschema::options().with_draft(Draft::Draft4).offline().should_validate_formats(true);
+        let validator = options.build(&alone).map_err(|_| format!("{} is not a valid `{keyword}`", quote(&value)))?;
+        Ok(Some(Self { keyword: keyword.to_owned(), value, exclusive, validator }))
+    }
+
+    pub(crate) fn holds(&self, instance: &Value) -> bool {
+        self.validator.is_valid(instance)
+    }
+
+    /// Roughly the steps that `holds` takes.
+    pub(crate) fn cost(&self, instance: &Value) -> usize {
+        let listed = self.value.as_array().map_or(0, Vec::len);
+        match (self.keyword.as_str(), instance) {
+            ("uniqueItems", Value::Array(_)) | ("enum", _) => listed + weight(instance),
+            ("format" | "minLength" | "maxLength", Value::String(_)) => weight(instance),
+            _ => listed,
+        }
+    }
+
+    /// The message of the fge json-schema-validator, which AWS uses.
+    pub(crate) fn message(&self, instance: &Value) -> String {
+        let (wanted, found) = (quote(&self.value), quote(instance));
+        let size = match instance {
+            Value::String(text) => text.chars().count(),
+            Value::Array(items) => items.len(),
+            _ => instance.as_object().map_or(0, Map::len),
+        };
+        match (self.keyword.as_str(), self.exclusive) {
+            ("type", _) => {
+                let mut allowed = self.names();
+                allowed.extend(allowed.contains("number").then_some("integer"));
+                let (found, allowed) = (type_name(instance), quote(&json!(allowed)));
+                format!("instance type ({found}) does not match any allowed primitive type (allowed: {allowed})")
+            }
+            ("required", _) => {
+                let missing: Vec<_> = self.names().into_iter().filter(|name| instance.get(name).is_none()).collect();
+                format!("object has missing required properties ({})", quote(&json!(missing)))
+            }
+            ("enum", _) => format!("instance value ({found}) not found in enum (possible values: {wanted})"),
+            ("minimum", true) => format!("numeric instance is not strictly greater than the required minimum {wanted}"),
+            ("maximum", true) => format!("numeric instance is not strictly lower than the required maximum {wanted}"),
+            ("minimum", _) => {
+                format!("numeric instance is lower than the required minimum (minimum: {wanted}, found: {found})")
+            }
+            ("maximum", _) => {
+                format!("numeric instance is greater than the required maximum (maximum: {wanted}, found: {found})")
+            }
+            ("multipleOf", _) => format!("remainder of division is not zero ({found} / {wanted})"),
+            ("minLength", _) => format!("string {found} is too short (length: {size}, required minimum: {wanted})"),
+            ("maxLength", _) => format!("string {found} is too long (length: {size}, maximum allowed: {wanted})"),
+            ("minItems", _) => {
+                format!("array is too short: must have at least {wanted} elements but instance has {size} elements")
+            }
+            ("maxItems", _) => {
+                format!("array is too long: must have at most {wanted} elements but instance has {size} elements")
+            }
+            ("uniqueItems", _) => "array must not contain duplicate elements".to_owned(),
+            ("minProperties", _) => {
+                format!("object has too few properties (found {size} but schema requires at least {wanted})")
+            }
+            ("maxProperties", _) => {
+                format!("object has too many properties (found {size} but schema requires at most {wanted})")
+            }
+            _ => {
+                let complaint = FORMATS.iter().find(|(name, _)| self.value == *name).map_or("", |(_, text)| text);
+                format!("string {found} {complaint}")
+            }
+        }
+    }
+
+    fn names(&self) -> BTreeSet<&str> {
+        let listed = self.value.as_array().map_or(std::slice::from_ref(&self.value), Vec::as_slice);
+        listed.iter().filter_map(Value::as_str).collect()
+    }
+}
+
+pub(crate) fn weight(value: &Value) -> usize {
+    1 + match value {
+        Value::String(text) => text.len() / 16,
+        Value::Array(items) => items.iter().map(weight).sum(),
+        Value::Object(members) => members.iter().map(|(name, member)| name.len() / 16 + weight(member)).sum(),
+        _ => 0,
+    }
+}
+
+fn type_name(value: &Value) -> &'static str {
+    match value {
+        Value::Null => "null",
+        Value::Bool(_) => "boolean",
+        Value::Number(number) if number.is_f64() => "number",
+        Value::Number(_) => "integer",
+        Value::String(_) => "string",
+        Value::Array(_) => "array",
+        Value::Object(_) => "object",
+    }
+}
+
+/// A value as JSON, cut short if it is long.
+pub(crate) fn quote(value: &Value) -> String {
+    let text = value.to_string();
+    match text.char_indices().nth(MAX_QUOTED_CHARS) {
+        Some((end, _)) => format!("{}...", &text[..end]),
+        None => text,
+    }
+}

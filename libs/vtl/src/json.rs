@@ -1,0 +1,212 @@
+//! Reads JSON straight into the heap, with numbers and strings as the json-smart library has them.
+
+use crate::RenderError;
+use crate::budget::{Flow, Halt};
+use crate::number;
+use crate::value::{Entries, Heap, ListKind, MapKind, Text, Value, from_utf16};
+
+/// json-smart keeps a decimal longer than this as a `BigDecimal`.
+const MAX_DOUBLE_CHARS: usize = 18;
+
+/// Parses a body. Text that does not start like an object or an array, and is no JSON scalar, is one string.
+pub(crate) fn parse_body<'a>(heap: &mut Heap<'a>, body: &'a str) -> Flow<Value<'a>> {
+    let mut reader = Reader { heap, source: body, at: 0, lenient: false, keep: |_, text| Ok(Value::str(text)) };
+    let parsed = reader.value().and_then(|value| match reader.peek() {
+        None => Ok(value),
+        Some(_) => Err(reader.malformed()),
+    });
+    match parsed {
+        Err(Halt::Error(error))
+            if matches!(*error, RenderError::MalformedBody(_)) && !body.trim_ascii_start().starts_with(['{', '[']) =>
+        {
+            Ok(Value::str(body.trim_ascii()))
+        }
+        parsed => parsed,
+    }
+}
+
+/// `$util.parseJson`, which also takes single quotes, bare words, spare commas and trailing text.
+pub(crate) fn parse_leniently<'a>(heap: &mut Heap<'a>, source: &str) -> Flow<Value<'a>> {
+    let mut reader = Reader { heap, source, at: 0, lenient: true, keep: |heap, text| heap.text(text) };
+    match reader.peek() {
+        Some(b'{' | b'[' | b'"' | b'\'') => reader.value(),
+        _ => reader.scalar(source.trim_ascii()),
+    }
+}
+
+struct Reader<'r, 'a, 's> {
+    heap: &'r mut Heap<'a>,
+    source: &'s str,
+    at: usize,
+    lenient: bool,
+    /// Makes a string value of a piece of the source.
+    keep: fn(&mut Heap<'a>, &'s str) -> Flow<Value<'a>>,
+}
+
+impl<'a, 's> Reader<'_, 'a, 's> {
+    fn malformed(&self) -> Halt {
+        if self.lenient {
+            return Halt::failed(format!("the argument of `parseJson` is not JSON at byte {}", self.at));
+        }
+        Halt::Error(Box::new(RenderError::MalformedBody(format!("the body is not JSON at byte {}", self.at))))
+    }
+
+    /// The next byte that is not white space.
+    fn peek(&mut self) -> Option<u8> {
+        let bytes = self.source.as_bytes();
+        while matches!(bytes.get(self.at), Some(b' ' | b'\t' | b'\r' | b'\n')) {
+            self.at += 1;
+        }
+        bytes.get(self.at).copied()
+    }
+
+    fn eat(&mut self, byte: u8) -> bool {
+        let found = self.peek() == Some(byte);
+        self.at += usize::from(found);
+        found
+    }
+
+    fn value(&mut self) -> Flow<Value<'a>> {
+        self.heap.meter.steps(1)?;
+        match self.peek() {
+            Some(b'{') => self.object(),
+            Some(b'[') => self.array(),
+            Some(b'"') => self.string(b'"'),
+            Some(b'\'') if self.lenient => self.string(b'\''),
+            _ => {
+                let word = self.word(b",]}")?;
+                self.scalar(word)
+            }
+        }
+    }
+
+    fn word(&mut self, stops: &[u8]) -> Flow<&'s str> {
+        let rest = &self.source[self.at..];
+        let length = rest.bytes().position(|byte| stops.contains(&byte)).unwrap_or(rest.len());
+        if length == 0 {
+            return Err(self.malformed());
+        }
+        self.at += length;
+        Ok(rest[..length].trim_ascii_end())
+    }
+
+    fn scalar(&mut self, word: &'s str) -> Flow<Value<'a>> {
+        let numeric =
+            word.starts_with(|c: char| c == '-' || c.is_ascii_digit()) && word.ends_with(|c: char| c.is_ascii_digit());
+        match (word, numeric.then(|| number::integer(word)).flatten()) {
+            ("true", _) => Ok(Value::Bool(true)),
+            ("false", _) => Ok(Value::Bool(false)),
+            ("null", _) => Ok(Value::Null),
+            (_, Some(Value::Int(number))) => Ok(Value::Int(number)),
+            _ => match word.parse() {
+                Ok(number) if numeric && word.len() <= MAX_DOUBLE_CHARS => Ok(Value::Double(number)),
+                Ok(_) if numeric => {
+                    self.heap.meter.allocate(word.len()).map(|()| Value::Big(Text::Shared(word.into())))
+                }
+                _ if self.lenient => (self.keep)(self.heap, word),
+                _ => Err(self.malformed()),
+            },
+        }
+    }
+
+    /// Reads the comma-separated members of an object or an array.
+    fn members(&mut self, close: u8, mut member: impl FnMut(&mut Self) -> Flow) -> Flow {
+        self.heap.meter.enter()?;
+        self.at += 1;
+        let mut first = true;
+        while !self.eat(close) {
+            if self.lenient && self.eat(b',') {
+                continue;
+            }
+            if !(first || self.lenient || self.eat(b',')) {
+                return Err(self.malformed());
+            }
+            first = false;
+            member(self)?;
+        }
+        self.heap.meter.leave();
+        Ok(())
+    }
+
+    fn array(&mut self) -> Flow<Value<'a>> {
+        let mut items = Vec::new();
+        self.members(b']', |reader| {
+            items.push(reader.value()?);
+            reader.heap.reserve(1)
+        })?;
+        self.heap.list(ListKind::Json, items)
+    }
+
+    fn object(&mut self) -> Flow<Value<'a>> {
+        let mut entries = Entries::default();
+        self.members(b'}', |reader| {
+            let key = match reader.peek() {
+                Some(b'"') => reader.string(b'"')?,
+                Some(b'\'') if reader.lenient => reader.string(b'\'')?,
+                _ if reader.lenient => reader.word(b":").and_then(|word| reader.heap.text(word))?,
+                _ => return Err(reader.malformed()),
+            };
+            if !reader.eat(b':') {
+                return Err(reader.malformed());
+            }
+            entries.insert(key, reader.value()?);
+            reader.heap.reserve(1)
+        })?;
+        self.heap.map(MapKind::Plain, entries)
+    }
+
+    fn string(&mut self, quote: u8) -> Flow<Value<'a>> {
+        self.at += 1;
+        let mut unescaped = String::new();
+        loop {
+            let rest = &self.source[self.at..];
+            let length = memchr::memchr2(quote, b'\\', rest.as_bytes()).ok_or_else(|| self.malformed())?;
+            let plain = &rest[..length];
+            if !self.lenient && plain.bytes().any(|byte| byte < b' ') {
+                return Err(self.malformed());
+            }
+            self.at += length + 1;
+            let closed = rest.as_bytes()[length] == quote;
+            if closed && unescaped.is_empty() {
+                return (self.keep)(self.heap, plain);
+            }
+            unescaped.push_str(plain);
+            if closed {
+                return self.heap.text(&unescaped);
+            }
+            self.escape(&mut unescaped)?;
+        }
+    }
+
+    fn escape(&mut self, out: &mut String) -> Flow {
+        let letter = self.source[self.at..].chars().next().ok_or_else(|| self.malformed())?;
+        self.at += letter.len_utf8();
+        match letter {
+            '"' | '\\' | '/' => out.push(letter),
+            'n' => out.push('\n'),
+            'r' => out.push('\r'),
+            't' => out.push('\t'),
+            'b' => out.push('\u{8}'),
+            'f' => out.push('\u{c}'),
+            'u' => {
+                let mut units = vec![self.unit()?];
+                while self.source[self.at..].starts_with("\\u") {
+                    self.at += 2;
+                    units.push(self.unit()?);
+                }
+                out.push_str(&from_utf16(units));
+            }
+            '\'' if self.lenient => out.push(letter),
+            _ if self.lenient => {}
+            _ => return Err(self.malformed()),
+        }
+        Ok(())
+    }
+
+    fn unit(&mut self) -> Flow<u16> {
+        let digits = self.source.get(self.at..self.at + 4).filter(|digits| !digits.starts_with('+'));
+        let unit = digits.and_then(|digits| u16::from_str_radix(digits, 16).ok()).ok_or_else(|| self.malformed())?;
+        self.at += 4;
+        Ok(unit)
+    }
+}
