@@ -34,6 +34,15 @@ pub(crate) fn parse_leniently<'a>(heap: &mut Heap<'a>, source: &str) -> Flow<Val
     }
 }
 
+/// Checks what Rust's number parsers would let pass: leading zeros, and a point with no digits on one side.
+fn is_number(word: &str, lenient: bool) -> bool {
+    let starts_with_digit = |text: &str| text.starts_with(|c: char| c.is_ascii_digit());
+    let digits = word.strip_prefix('-').unwrap_or(word);
+    starts_with_digit(digits)
+        && (lenient || !digits.strip_prefix('0').is_some_and(starts_with_digit))
+        && digits.split_once('.').is_none_or(|(_, fraction)| starts_with_digit(fraction))
+}
+
 struct Reader<'r, 'a, 's> {
     heap: &'r mut Heap<'a>,
     source: &'s str,
@@ -91,8 +100,7 @@ impl<'a, 's> Reader<'_, 'a, 's> {
     }
 
     fn scalar(&mut self, word: &'s str) -> Flow<Value<'a>> {
-        let numeric =
-            word.starts_with(|c: char| c == '-' || c.is_ascii_digit()) && word.ends_with(|c: char| c.is_ascii_digit());
+        let numeric = is_number(word, self.lenient);
         match (word, numeric.then(|| number::integer(word)).flatten()) {
             ("true", _) => Ok(Value::Bool(true)),
             ("false", _) => Ok(Value::Bool(false)),

@@ -118,7 +118,12 @@ impl<'s> Parser<'s> {
     fn set(&mut self) -> Parsed<Node> {
         self.expect("(")?;
         self.skip_space();
-        let target = self.reference()?;
+        let decorated = self.rest().starts_with("$!") || self.rest().starts_with("${");
+        let mut target = self.reference()?;
+        if decorated && target.steps.is_empty() {
+            // Velocity takes the `!` or `{` as part of the name, so the value can never be read.
+            target.variable = self.slot("!");
+        }
         self.expect("=")?;
         let value = self.expression()?;
         self.close_arguments()?;

@@ -51,8 +51,7 @@ impl<'s> Parser<'s> {
         self.eat("!");
         let braced = self.eat("{");
         let name = self.identifier();
-        let next_slot = self.shared.slots.len();
-        let variable = *self.shared.slots.entry(name.to_owned()).or_insert(next_slot);
+        let variable = self.slot(name);
         let mut steps = Vec::new();
         loop {
             if self.eat("[") {
@@ -61,7 +60,7 @@ impl<'s> Parser<'s> {
             } else if self
                 .rest()
                 .strip_prefix('.')
-                .is_some_and(|name| name.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_'))
+                .is_some_and(|name| name.starts_with(|c: char| c.is_ascii_alphabetic()))
             {
                 self.position += 1;
                 let member = self.identifier();
@@ -81,6 +80,9 @@ impl<'s> Parser<'s> {
     fn call(&mut self, name: &str, on_input: bool) -> Parsed<Step> {
         let at = self.at();
         let arguments = self.separated(")", Self::argument)?;
+        if arguments.is_empty() && self.at() > at + 1 {
+            return mistake(at, "Velocity does not allow white space inside an empty `()`");
+        }
         let method = Method::named(name);
         let prepared = match (method, arguments.first()) {
             (Method::Path | Method::Json, Some(Expr::Text(path))) if on_input => match JsonPath::parse(path) {
@@ -148,10 +150,11 @@ impl<'s> Parser<'s> {
     }
 
     fn list(&mut self) -> Parsed<Expr> {
-        self.skip_space();
+        // Velocity does not allow white space inside an empty list.
         if self.eat("]") {
             return Ok(Expr::List(Vec::new()));
         }
+        self.skip_space();
         let (at, first) = (self.at(), self.operand()?);
         self.skip_space();
         if self.eat("..") {

@@ -131,6 +131,11 @@ impl<'s> Parser<'s> {
         mistake(self.at(), format!("expected {what}, found {found}"))
     }
 
+    fn slot(&mut self, name: &str) -> Slot {
+        let next = self.shared.slots.len();
+        *self.shared.slots.entry(name.to_owned()).or_insert(next)
+    }
+
     fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
         if self.shared.depth >= MAX_NESTING {
             return mistake(self.at(), format!("nested more than {MAX_NESTING} deep"));
