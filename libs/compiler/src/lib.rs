@@ -1,1 +1,28 @@
 //! Resources in; config and diagnostics out.
+//!
+//! The [`Compiler`] is pure and deterministic. It remembers what each object read when it was last compiled, so that
+//! a change recompiles only what depends on it.
+
+mod api;
+mod authorizer;
+mod backend;
+mod compiler;
+mod diagnostic;
+mod domain;
+mod expression;
+#[cfg(test)]
+mod golden;
+mod input;
+mod node;
+mod principal;
+mod revision;
+mod stage;
+mod tls;
+mod usage;
+mod view;
+mod web_acl;
+
+pub use compiler::{Changes, Compiler};
+pub use diagnostic::{Diagnostic, Report, Severity};
+pub use input::{Environment, Installation, Object, ServiceEndpoints};
+pub use revision::Revision;

@@ -1,0 +1,53 @@
+//! DomainName: a host, its certificate and its base path mappings.
+
+use crate::{EndpointAccessMode, NameRef, TextSource};
+
+record! {
+    /// A host, its certificate and its base path mappings.
+    #[schemars(extend("x-kubernetes-validations" = [{
+        "rule": "!has(self.mutualTlsAuthentication) || has(self.certificateSecretRef)",
+        "message": "mutual TLS needs certificateSecretRef"
+    }]))]
+    DomainNameSpec {
+        required {
+            /// The host, or a wildcard such as `*.example.com`. The oldest claim to it wins.
+            #[schemars(regex(pattern = r"^(\*\.)?([a-z0-9]([a-z0-9-]*[a-z0-9])?\.)*[a-z0-9]([a-z0-9-]*[a-z0-9])?$"))]
+            #[schemars(length(max = 253))]
+            domain_name: String,
+        }
+        /// A `kubernetes.io/tls` Secret. Without one, the host is served on the plain HTTP listener only.
+        certificate_secret_ref: Option<NameRef>,
+        /// The TLS security policy, by its AWS name. TLS_1_2 unless given.
+        security_policy: Option<String>,
+        /// STRICT refuses a request whose Host is not the name in its TLS handshake.
+        endpoint_access_mode: EndpointAccessMode,
+        /// Ask clients for a certificate.
+        mutual_tls_authentication: Option<MutualTls>,
+        /// Which Stage serves which base path. The longest match wins.
+        api_mappings: Vec<ApiMapping>,
+    }
+}
+
+record! {
+    /// Which client certificates to accept.
+    MutualTls {
+        required {
+            /// The authorities to trust, as PEM.
+            truststore: TextSource,
+        }
+        /// Certificate revocation lists, as PEM.
+        revocation_lists: Option<TextSource>,
+    }
+}
+
+record! {
+    /// A Stage under a base path.
+    ApiMapping {
+        required {
+            /// The Stage object.
+            stage_ref: NameRef,
+        }
+        /// One or more segments, such as `v1/orders`. The root unless given.
+        base_path: Option<String>,
+    }
+}

@@ -1,0 +1,199 @@
+//! The compiler's inputs, read in a way that records who depends on what.
+
+use std::cell::RefCell;
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::sync::Arc;
+
+use portico_crds::{Data, Key, KeyRef, Kind, Spec, TextSource};
+
+use crate::api::Release;
+use crate::diagnostic::{At, Report};
+use crate::input::{Digest, Environment, Installation, Object, ServiceEndpoints, digest};
+use crate::node::Node;
+
+/// Something that objects assert, and that others look up or compete for. The first field is the namespace.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Claim {
+    /// A host on the base domain, or a DomainName's.
+    Host(String),
+    StageName(Key, String),
+    Alias(String, String),
+    KeyValue(String, Digest),
+    KeyId(String, String),
+    AccessKeyId(String, String),
+    PlanId(String, String),
+    /// A UsagePlan covers this Stage.
+    Covers(Key),
+    /// An ApiRevision holds a chunk of this API's revision.
+    Chunk(Key, String),
+    /// An ApiRevision belongs to this API.
+    History(Key),
+}
+
+/// Something that can change.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Topic {
+    Object(Key),
+    Claim(Claim),
+    Release(Key),
+    Endpoints(String, String),
+    Environment,
+}
+
+/// An object, with the hash of its spec if it can be part of a revision.
+#[derive(Debug)]
+pub(crate) struct Stored {
+    pub(crate) object: Object,
+    pub(crate) digest: Digest,
+}
+
+impl Stored {
+    pub(crate) fn new(object: Object) -> Arc<Self> {
+        let digest = match &object.spec {
+            Ok(spec @ (Spec::Api(_) | Spec::Route(_) | Spec::Model(_) | Spec::Authorizer(_))) => digest(spec.to_json()),
+            _ => Digest::default(),
+        };
+        Arc::new(Self { object, digest })
+    }
+
+    pub(crate) fn spec(&self) -> Option<&Spec> {
+        self.object.spec.as_ref().ok()
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct World {
+    pub(crate) installation: Installation,
+    pub(crate) environment: Environment,
+    pub(crate) objects: HashMap<Key, Arc<Stored>>,
+    /// Routes and Models, by their API.
+    pub(crate) members: HashMap<Key, BTreeMap<Key, Arc<Stored>>>,
+    pub(crate) claims: HashMap<Claim, BTreeSet<Key>>,
+    /// Each API's newest valid revision.
+    pub(crate) releases: HashMap<Key, Arc<Release>>,
+    pub(crate) endpoints: HashMap<(String, String), ServiceEndpoints>,
+}
+
+/// What compiling one object gave.
+#[derive(Default)]
+pub(crate) struct Output {
+    pub(crate) nodes: Vec<Arc<Node>>,
+    pub(crate) claims: Vec<Claim>,
+    /// For the object; its generation is filled in afterwards.
+    pub(crate) report: Report,
+    /// For an API's Routes and Models.
+    pub(crate) member_reports: Vec<(Arc<Stored>, Report)>,
+}
+
+impl Output {
+    /// Publishes a part that the object's readiness waits for.
+    pub(crate) fn publish(&mut self, node: Arc<Node>) {
+        self.report.parts.push(node.name());
+        self.nodes.push(node);
+    }
+}
+
+/// The world, as seen while compiling the object `key`.
+pub(crate) struct View<'a> {
+    world: &'a World,
+    pub(crate) key: &'a Key,
+    reads: RefCell<HashSet<Topic>>,
+}
+
+impl<'a> View<'a> {
+    pub(crate) fn new(world: &'a World, key: &'a Key) -> Self {
+        Self { world, key, reads: RefCell::default() }
+    }
+
+    pub(crate) fn into_reads(self) -> Vec<Topic> {
+        self.reads.into_inner().into_iter().collect()
+    }
+
+    fn read(&self, topic: Topic) {
+        self.reads.borrow_mut().insert(topic);
+    }
+
+    pub(crate) fn installation(&self) -> &'a Installation {
+        &self.world.installation
+    }
+
+    pub(crate) fn namespace(&self) -> &'a str {
+        &self.key.namespace
+    }
+
+    pub(crate) fn environment(&self) -> &'a Environment {
+        self.read(Topic::Environment);
+        &self.world.environment
+    }
+
+    pub(crate) fn object(&self, key: &Key) -> Option<&'a Arc<Stored>> {
+        self.read(Topic::Object(key.clone()));
+        self.world.objects.get(key)
+    }
+
+    pub(crate) fn sibling(&self, kind: Kind, name: &str) -> Option<&'a Arc<Stored>> {
+        self.object(&self.key.sibling(kind, name))
+    }
+
+    /// The Routes and Models of the API being compiled. A change to one always recompiles its API.
+    pub(crate) fn members(&self) -> impl Iterator<Item = &'a Arc<Stored>> + use<'a> {
+        self.world.members.get(self.key).into_iter().flat_map(BTreeMap::values)
+    }
+
+    pub(crate) fn release(&self, api: &Key) -> Option<&'a Arc<Release>> {
+        self.read(Topic::Release(api.clone()));
+        self.world.releases.get(api)
+    }
+
+    pub(crate) fn endpoints(&self, service: &str) -> Option<&'a ServiceEndpoints> {
+        self.read(Topic::Endpoints(self.key.namespace.clone(), service.to_owned()));
+        self.world.endpoints.get(&(self.key.namespace.clone(), service.to_owned()))
+    }
+
+    /// The other objects that make a claim, oldest first.
+    pub(crate) fn claimants(&self, claim: &Claim) -> Vec<&'a Object> {
+        self.read(Topic::Claim(claim.clone()));
+        let keys = self.world.claims.get(claim).into_iter().flatten().filter(|key| *key != self.key);
+        let mut objects: Vec<_> = keys.filter_map(|key| Some(&self.world.objects.get(key)?.object)).collect();
+        objects.sort_by_key(|object| (object.created, &object.key));
+        objects
+    }
+
+    /// Makes a claim, and gives the older object that it loses to, if any.
+    pub(crate) fn contest(&self, claim: Claim, output: &mut Output) -> Option<&'a Key> {
+        let own = self.world.objects.get(self.key).map_or(i64::MAX, |stored| stored.object.created);
+        let oldest = self.claimants(&claim).first().copied();
+        output.claims.push(claim);
+        oldest.filter(|rival| (rival.created, &rival.key) < (own, self.key)).map(|rival| &rival.key)
+    }
+
+    pub(crate) fn data(&self, key: &Key, at: &At) -> Option<&'a Data> {
+        let Some(Spec::Data(data)) = self.object(key).and_then(|stored| stored.spec()) else {
+            at.not_found(format!("there is no {} `{}`", key.kind, key.name));
+            return None;
+        };
+        Some(data)
+    }
+
+    pub(crate) fn entry(&self, kind: Kind, reference: &KeyRef, at: &At) -> Option<&'a [u8]> {
+        let entry = self.data(&self.key.sibling(kind, &reference.name), at)?.0.get(&reference.key);
+        if entry.is_none() {
+            at.not_found(format!("{kind} `{}` has no entry `{}`", reference.name, reference.key));
+        }
+        entry.map(Vec::as_slice)
+    }
+
+    pub(crate) fn text(&self, source: &TextSource, at: &At) -> Option<Vec<u8>> {
+        match (&source.inline, &source.secret_ref, &source.config_map_ref) {
+            (Some(text), None, None) => Some(text.clone().into_bytes()),
+            (None, Some(secret), None) => self.entry(Kind::Secret, secret, &at.at("secretRef")).map(Vec::from),
+            (None, None, Some(map)) => self.entry(Kind::ConfigMap, map, &at.at("configMapRef")).map(Vec::from),
+            _ => at.check(Err("give exactly one of inline, secretRef and configMapRef")),
+        }
+    }
+}
+
+/// The name of the part that stands for an object.
+pub(crate) fn part_name(key: &Key) -> String {
+    format!("{}/{}/{}", key.kind.as_str().to_lowercase(), key.namespace, key.name)
+}
