@@ -127,7 +127,11 @@ impl Spec {
             Kind::Principal => Self::Principal(typed(spec)?),
             Kind::WebAcl => Self::WebAcl(typed(spec)?),
             Kind::Secret | Kind::ConfigMap => {
-                return Err(Malformed { pointer: "/spec".into(), message: format!("a {kind} has no spec"), api_ref: None });
+                return Err(Malformed {
+                    pointer: "/spec".into(),
+                    message: format!("a {kind} has no spec"),
+                    api_ref: None,
+                });
             }
         })
     }

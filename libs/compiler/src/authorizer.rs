@@ -54,7 +54,8 @@ fn identity_sources(spec: &AuthorizerSpec, at: &At) -> Vec<Expression> {
             let Some(source) = at.at(index).check(parse(text, Phase::Request)) else { continue };
             let usable = |term: &portico_config::Term| !matches!(term.source(), Source::Body | Source::Literal);
             if !source.terms.iter().all(usable) {
-                at.at(index).error("expected a header, query or path parameter, a stage variable or a context variable");
+                at.at(index)
+                    .error("expected a header, query or path parameter, a stage variable or a context variable");
             }
             sources.push(source);
         }
@@ -160,7 +161,8 @@ fn check_key_url(url: &str) -> Result<(), String> {
     if target::has_stage_variables(url) || may_serve_keys(&Url::parse(url)?.origin) {
         return Ok(());
     }
-    Err("keys are fetched over HTTPS; plain HTTP is for loopback and the cluster's Services (NAME.NAMESPACE.svc)".into())
+    Err("keys are fetched over HTTPS; plain HTTP is for loopback and the cluster's Services (NAME.NAMESPACE.svc)"
+        .into())
 }
 
 fn compile_cedar(cedar: &portico_crds::Cedar, kind: AuthorizerType, at: &At) -> Cedar {

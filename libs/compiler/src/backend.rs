@@ -27,7 +27,8 @@ pub(crate) fn compile(view: &View, spec: &BackendSpec, findings: &Findings, outp
             skip_issuer_check: tls.insecure_skip_verification,
         }
     });
-    let keys = spec.credentials_secret_ref.as_ref().and_then(|secret| aws_keys(view, secret, &at.at("credentialsSecretRef")));
+    let keys =
+        spec.credentials_secret_ref.as_ref().and_then(|secret| aws_keys(view, secret, &at.at("credentialsSecretRef")));
     let broken = findings.has_errors();
     let aliases = claim_aliases(view, spec, at, output);
     let backend = Backend { aliases, address, http2: spec.protocol == BackendProtocol::Http2, tls, keys, broken };
@@ -85,7 +86,9 @@ fn claim_aliases(view: &View, spec: &BackendSpec, at: &At, output: &mut Output) 
     });
     wanted.retain(|(at, alias)| {
         let winner = view.contest(Claim::Alias(view.namespace().into(), alias.clone()), output);
-        winner.inspect(|winner| at.conflict(format!("the older Backend `{}` stands for {alias}", winner.name))).is_none()
+        winner
+            .inspect(|winner| at.conflict(format!("the older Backend `{}` stands for {alias}", winner.name)))
+            .is_none()
     });
     wanted.into_iter().map(|(_, alias)| alias).collect()
 }
@@ -93,7 +96,8 @@ fn claim_aliases(view: &View, spec: &BackendSpec, at: &At, output: &mut Output) 
 /// The AWS keys in a Secret.
 pub(crate) fn aws_keys(view: &View, secret: &NameRef, at: &At) -> Option<AwsKeys> {
     let data = view.data(&view.key.sibling(Kind::Secret, &secret.name), at)?;
-    let entry = |name: &str| data.0.get(name).map(|value| value.trim_ascii().to_vec()).filter(|value| !value.is_empty());
+    let entry =
+        |name: &str| data.0.get(name).map(|value| value.trim_ascii().to_vec()).filter(|value| !value.is_empty());
     let required = |name| at.check(entry(name).ok_or(format!("Secret `{}` has no entry `{name}`", secret.name)));
     Some(AwsKeys {
         access_key_id: String::from_utf8_lossy(&required("AWS_ACCESS_KEY_ID")?).into_owned(),

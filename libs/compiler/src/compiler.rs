@@ -124,7 +124,11 @@ impl Compiler {
 
     fn forget(&mut self, key: &Key) {
         if let Some(api) = self.world.objects.remove(key).and_then(|old| old.object.owner()) {
-            if self.world.members.get_mut(&api).is_some_and(|members| members.remove(key).is_some() && members.is_empty())
+            if self
+                .world
+                .members
+                .get_mut(&api)
+                .is_some_and(|members| members.remove(key).is_some() && members.is_empty())
             {
                 self.world.members.remove(&api);
             }
@@ -214,10 +218,11 @@ impl Compiler {
 
     fn compile_gateway(&mut self) {
         let installation = &self.world.installation;
-        let certificates = installation.certificates.iter().filter_map(|key| match self.world.objects.get(key)?.spec()? {
-            Spec::Data(data) => tls::certificate_entries(data).ok(),
-            _ => None,
-        });
+        let certificates =
+            installation.certificates.iter().filter_map(|key| match self.world.objects.get(key)?.spec()? {
+                Spec::Data(data) => tls::certificate_entries(data).ok(),
+                _ => None,
+            });
         let gateway = Gateway {
             partition: installation.partition.clone(),
             region: installation.region.clone(),
@@ -239,7 +244,9 @@ fn compile_object(view: &View, stored: Option<&Arc<Stored>>, unit: &mut Unit) ->
     let (findings, mut output) = (Findings::default(), Output::default());
     let (at, out) = (&findings.spec(), &mut output);
     match stored.map(|stored| (&stored.object, &stored.object.spec)) {
-        _ if view.key.kind.api().is_some() => api::compile(view, stored, unit.api.get_or_insert_default(), &findings, out),
+        _ if view.key.kind.api().is_some() => {
+            api::compile(view, stored, unit.api.get_or_insert_default(), &findings, out)
+        }
         None => {}
         Some((_, Err(malformed))) => {
             findings.push(malformed.into());

@@ -47,10 +47,15 @@ impl Installation {
     /// CloudFormation's pseudo-parameters, as placeholder values.
     pub fn pseudo_parameters(&self) -> BTreeMap<String, String> {
         let suffix = if self.partition == "aws-cn" { "amazonaws.com.cn" } else { "amazonaws.com" };
-        [("Partition", &*self.partition), ("Region", &self.region), ("AccountId", &self.account_id), ("URLSuffix", suffix)]
-            .into_iter()
-            .map(|(name, value)| (format!("AWS::{name}"), value.to_owned()))
-            .collect()
+        [
+            ("Partition", &*self.partition),
+            ("Region", &self.region),
+            ("AccountId", &self.account_id),
+            ("URLSuffix", suffix),
+        ]
+        .into_iter()
+        .map(|(name, value)| (format!("AWS::{name}"), value.to_owned()))
+        .collect()
     }
 
     pub(crate) fn host_of(&self, api: &Key) -> String {

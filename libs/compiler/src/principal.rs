@@ -23,9 +23,11 @@ pub(crate) fn compile(view: &View, spec: &PrincipalSpec, findings: &Findings, ou
     };
     let time = |field: &str, text: &Option<String>| at.at(field).check(text.as_ref()?.parse::<jiff::Timestamp>());
     let (expires, issued) = (time("expiration", &spec.expiration), time("tokenIssueTime", &spec.token_issue_time));
-    let user_id = spec.user_id.clone().unwrap_or_else(|| format!("AIDA{}", hex::encode_upper(&sha256(arn.as_bytes())[..8])));
+    let user_id =
+        spec.user_id.clone().unwrap_or_else(|| format!("AIDA{}", hex::encode_upper(&sha256(arn.as_bytes())[..8])));
     let policies = spec.policies.iter().enumerate();
-    let policies = policies.filter_map(|(index, text)| policy(text, PolicyKind::Identity, &at.at("policies").at(index)));
+    let policies =
+        policies.filter_map(|(index, text)| policy(text, PolicyKind::Identity, &at.at("policies").at(index)));
 
     let mut keys: BTreeMap<String, Vec<String>> = BTreeMap::new();
     let mut set = |name: &str, value: Option<&str>| keys.extend(value.map(|value| (name.into(), vec![value.into()])));
@@ -60,7 +62,8 @@ pub(crate) fn compile(view: &View, spec: &PrincipalSpec, findings: &Findings, ou
         condition_keys: keys.into_iter().map(|(name, values)| (name, Strings { values })).collect(),
     };
     if let Some(keys) = &principal.keys
-        && let Some(winner) = view.contest(Claim::AccessKeyId(view.namespace().into(), keys.access_key_id.clone()), output)
+        && let Some(winner) =
+            view.contest(Claim::AccessKeyId(view.namespace().into(), keys.access_key_id.clone()), output)
     {
         at.at("secretRef").conflict(format!("the older Principal `{}` has the same access key id", winner.name));
     }

@@ -62,7 +62,8 @@ impl Revision {
 
     /// The API, then its Authorizers, Models and Routes.
     pub fn resources(&self) -> Vec<Resource> {
-        let resource = |source: &Arc<Stored>| Some(Resource { key: source.object.key.clone(), spec: source.spec()?.clone() });
+        let resource =
+            |source: &Arc<Stored>| Some(Resource { key: source.object.key.clone(), spec: source.spec()?.clone() });
         self.sources.iter().filter_map(resource).collect()
     }
 
@@ -108,7 +109,8 @@ impl Revision {
         let archive: Archive =
             serde_json::from_slice(&inflate(&bytes)?).map_err(|error| format!("its data is damaged: {error}"))?;
         let source = |Archived { kind, name, spec }| {
-            let spec = Spec::parse(kind, &spec).map_err(|bad| format!("{kind} {name}: {}: {}", bad.pointer, bad.message))?;
+            let spec =
+                Spec::parse(kind, &spec).map_err(|bad| format!("{kind} {name}: {}: {}", bad.pointer, bad.message))?;
             Ok(Stored::new(Resource { key: api.sibling(kind, &name), spec }.into()))
         };
         let sources: Vec<_> = archive.resources.into_iter().map(source).collect::<Result<_, String>>()?;

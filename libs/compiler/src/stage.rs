@@ -21,7 +21,14 @@ pub(crate) struct StageMemory {
     canary: Option<Arc<Release>>,
 }
 
-pub(crate) fn compile(view: &View, object: &Object, spec: &StageSpec, memory: &mut StageMemory, at: &At, output: &mut Output) {
+pub(crate) fn compile(
+    view: &View,
+    object: &Object,
+    spec: &StageSpec,
+    memory: &mut StageMemory,
+    at: &At,
+    output: &mut Output,
+) {
     let api = view.key.sibling(spec.api_ref.kind, &spec.api_ref.name);
     let before = std::mem::take(memory);
     if view.object(&api).is_none() {
@@ -153,7 +160,8 @@ fn check_needs(view: &View, spec: &StageSpec, release: &Release, at: &At) {
 }
 
 pub(crate) fn find_backend<'a>(view: &View<'a>, aliases: &[String]) -> Option<&'a Key> {
-    let holder = |alias: &String| view.claimants(&Claim::Alias(view.namespace().into(), alias.clone())).first().copied();
+    let holder =
+        |alias: &String| view.claimants(&Claim::Alias(view.namespace().into(), alias.clone())).first().copied();
     aliases.iter().find_map(holder).map(|backend| &backend.key)
 }
 
@@ -170,7 +178,11 @@ fn cache(view: &View, spec: &StageSpec, at: &At) -> Option<Cache> {
     }
     let gigabytes = spec.cache_cluster_size.as_deref().unwrap_or("0.5").parse::<f64>().ok().filter(|size| *size > 0.0);
     let gigabytes = at.at("cacheClusterSize").check(gigabytes.ok_or("expected a size in GB, such as 0.5"))?;
-    Some(Cache { bytes: (gigabytes * 1e9) as u64, shared, flush_token: spec.cache_flush_token.clone().unwrap_or_default() })
+    Some(Cache {
+        bytes: (gigabytes * 1e9) as u64,
+        shared,
+        flush_token: spec.cache_flush_token.clone().unwrap_or_default(),
+    })
 }
 
 /// Reads `/PATH/METHOD`, where either may be `*`, or a route key.
@@ -197,9 +209,12 @@ pub(crate) fn specificity(selector: &RouteSelector) -> (bool, bool) {
 }
 
 fn route_settings(spec: &StageSpec, at: &At) -> Vec<RouteSettings> {
-    let mut all: Vec<_> = spec.default_route_settings.iter().map(|settings| (RouteSelector::default(), settings)).collect();
+    let mut all: Vec<_> =
+        spec.default_route_settings.iter().map(|settings| (RouteSelector::default(), settings)).collect();
     for (field, map) in [("methodSettings", &spec.method_settings), ("routeSettings", &spec.route_settings)] {
-        all.extend(map.iter().filter_map(|(key, settings)| Some((at.at(field).at(key).check(selector(key))?, settings))));
+        all.extend(
+            map.iter().filter_map(|(key, settings)| Some((at.at(field).at(key).check(selector(key))?, settings))),
+        );
     }
     all.sort_by_key(|(selector, _)| specificity(selector));
     let compile = |(selector, settings): (RouteSelector, &crds::RouteSettings)| RouteSettings {
@@ -218,7 +233,9 @@ fn route_settings(spec: &StageSpec, at: &At) -> Vec<RouteSettings> {
         cache_encrypted: settings.cache_data_encrypted,
         authorize_cache_control: settings.require_authorization_for_cache_control,
         cache_control_strategy: settings.unauthorized_cache_control_header_strategy.map(|strategy| match strategy {
-            crds::CacheControlStrategy::SucceedWithResponseHeader => CacheControlStrategy::SucceedWithResponseHeader.into(),
+            crds::CacheControlStrategy::SucceedWithResponseHeader => {
+                CacheControlStrategy::SucceedWithResponseHeader.into()
+            }
             crds::CacheControlStrategy::SucceedWithoutResponseHeader => {
                 CacheControlStrategy::SucceedWithoutResponseHeader.into()
             }

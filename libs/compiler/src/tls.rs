@@ -28,7 +28,9 @@ pub(crate) fn policy(name: Option<&str>, mode: EndpointAccessMode, at: &At) -> T
     let (name, at) = (name.unwrap_or("TLS_1_2"), at.at("securityPolicy"));
     let known = POLICIES.iter().find(|(known, ..)| *known == name);
     match known {
-        None if name.contains("FIPS") => at.error(format!("{name} needs a FIPS-validated module, which this build lacks")),
+        None if name.contains("FIPS") => {
+            at.error(format!("{name} needs a FIPS-validated module, which this build lacks"))
+        }
         None => at.unknown("security policy", name, POLICIES.iter().map(|(name, ..)| *name)),
         Some(("TLS_1_0", ..)) => at.warn("TLS 1.0 and 1.1 are not offered; clients need TLS 1.2 or later"),
         Some(_) => {}
@@ -65,7 +67,8 @@ pub(crate) fn covers(certificate: &Certificate, host: &str) -> bool {
 }
 
 fn certificates(pem: &[u8]) -> Result<Vec<CertificateDer<'static>>, String> {
-    let all: Vec<_> = CertificateDer::pem_slice_iter(pem).collect::<Result<_, _>>().map_err(|error| error.to_string())?;
+    let all: Vec<_> =
+        CertificateDer::pem_slice_iter(pem).collect::<Result<_, _>>().map_err(|error| error.to_string())?;
     if all.is_empty() { Err("it holds no PEM certificate".into()) } else { Ok(all) }
 }
 

@@ -17,7 +17,13 @@ pub(crate) fn bucket(throttle: &portico_crds::Throttle) -> Throttle {
     Throttle { rate, burst: throttle.burst_limit.unwrap_or(rate.ceil() as u32) }
 }
 
-pub(crate) fn compile_plan(view: &View, object: &Object, spec: &UsagePlanSpec, findings: &Findings, output: &mut Output) {
+pub(crate) fn compile_plan(
+    view: &View,
+    object: &Object,
+    spec: &UsagePlanSpec,
+    findings: &Findings,
+    output: &mut Output,
+) {
     let at = &findings.spec();
     let mut stages = BTreeMap::new();
     for (index, stage) in spec.stage_refs.iter().enumerate() {
@@ -41,7 +47,8 @@ pub(crate) fn compile_plan(view: &View, object: &Object, spec: &UsagePlanSpec, f
     {
         at.at("usagePlanId").conflict(format!("the older UsagePlan `{}` has this id", winner.name));
     }
-    let limited = spec.quota.is_some() || spec.throttle.is_some() || stages.values().any(|stage| !stage.throttles.is_empty());
+    let limited =
+        spec.quota.is_some() || spec.throttle.is_some() || stages.values().any(|stage| !stage.throttles.is_empty());
     if limited && !view.installation().shared_store && view.environment().several_pods {
         at.warn("limits are approximate: with no Redis, the pods split each limit and a restart forgets its counts");
     }
@@ -101,14 +108,18 @@ fn plans_of(view: &View, spec: &ApiKeySpec, at: &At) -> Vec<Key> {
             view.object(&holders.first()?.key)
         };
         let found = view.sibling(Kind::UsagePlan, &reference.name).or_else(by_id);
-        let Some((key, Spec::UsagePlan(plan))) = found.and_then(|stored| Some((&stored.object.key, stored.spec()?))) else {
+        let Some((key, Spec::UsagePlan(plan))) = found.and_then(|stored| Some((&stored.object.key, stored.spec()?)))
+        else {
             at.not_found(format!("there is no UsagePlan `{}`", reference.name));
             continue;
         };
         for stage in &plan.stage_refs {
             let first = *covered.entry(&stage.name).or_insert(&key.name);
             if *first != key.name {
-                at.warn(format!("plans `{first}` and `{}` both cover Stage `{}`; the first applies", key.name, stage.name));
+                at.warn(format!(
+                    "plans `{first}` and `{}` both cover Stage `{}`; the first applies",
+                    key.name, stage.name
+                ));
             }
         }
         plans.push(key.clone());

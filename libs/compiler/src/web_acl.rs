@@ -63,7 +63,8 @@ impl<'a> Json<'a> {
 
     /// Refuses members that would otherwise be ignored.
     fn only(&self, names: &[&str]) {
-        for (key, member) in self.members().filter(|(key, _)| !names.iter().any(|name| name.eq_ignore_ascii_case(key))) {
+        for (key, member) in self.members().filter(|(key, _)| !names.iter().any(|name| name.eq_ignore_ascii_case(key)))
+        {
             member.at.error(format!("{key} is not supported here"));
         }
     }
@@ -118,7 +119,8 @@ impl<'a> Json<'a> {
         }
         if verdict == Verdict::Block {
             let code = detail.get("ResponseCode")?;
-            action.status = Some(code.number().filter(|code| (200..600).contains(code)).or_else(|| code.unsupported())? as u32);
+            action.status =
+                Some(code.number().filter(|code| (200..600).contains(code)).or_else(|| code.unsupported())? as u32);
             if let Some(key) = detail.optional("CustomResponseBodyKey") {
                 let value = &key.look_up("custom response body", &self.spec.custom_response_bodies)?.0;
                 let body = Json { value, at: key.at.clone(), spec: self.spec };
@@ -151,7 +153,8 @@ impl<'a> Json<'a> {
         }
         let (name, body) = self.choice()?;
         let list = || {
-            let statements = body.get("Statements")?.items().iter().map(|item| item.statement(depth + 1)).collect::<Option<_>>()?;
+            let statements =
+                body.get("Statements")?.items().iter().map(|item| item.statement(depth + 1)).collect::<Option<_>>()?;
             Some(List { statements })
         };
         let kind = match name.as_str() {
@@ -219,8 +222,11 @@ impl<'a> Json<'a> {
     fn rate(&self, depth: usize) -> Option<Rate> {
         self.only(&["Limit", "EvaluationWindowSec", "AggregateKeyType", "CustomKeys", "ScopeDownStatement"]);
         let window = self.optional("EvaluationWindowSec").map_or(Some(300), |window| window.number())?;
-        let mut rate =
-            Rate { limit: self.get("Limit")?.number()?, window_seconds: window.clamp(1, 3600) as u32, ..Rate::default() };
+        let mut rate = Rate {
+            limit: self.get("Limit")?.number()?,
+            window_seconds: window.clamp(1, 3600) as u32,
+            ..Rate::default()
+        };
         if let Some(scope) = self.optional("ScopeDownStatement") {
             rate.scope = Some(Box::new(scope.statement(depth + 1)?));
         }
@@ -274,6 +280,11 @@ impl<'a> Json<'a> {
             }
         }
         steps.sort_unstable();
-        Some(WafField { place: place.into(), name, transformations: steps.into_iter().map(|(_, step)| step).collect(), oversize })
+        Some(WafField {
+            place: place.into(),
+            name,
+            transformations: steps.into_iter().map(|(_, step)| step).collect(),
+            oversize,
+        })
     }
 }

@@ -237,7 +237,9 @@ mod tests {
 
     #[test]
     fn a_host_takes_no_client_text() {
-        for bad in ["http://{host}/a", "http://a.{b}.example/", "http://user@host/", "http:///a", "ftp://a", "http://a:0"] {
+        for bad in
+            ["http://{host}/a", "http://a.{b}.example/", "http://user@host/", "http:///a", "ftp://a", "http://a:0"]
+        {
             assert!(Url::parse(bad).is_err(), "{bad}");
         }
         let url = Url::parse("https://[::1]:8443?x={y}").unwrap();
@@ -247,7 +249,8 @@ mod tests {
 
     #[test]
     fn function_uris_give_name_region_and_qualifier() {
-        let base = "arn:aws:apigateway:us-east-1:lambda:path/2015-03-31/functions/arn:aws:lambda:eu-west-1:1:function:f";
+        let base =
+            "arn:aws:apigateway:us-east-1:lambda:path/2015-03-31/functions/arn:aws:lambda:eu-west-1:1:function:f";
         for uri in [format!("{base}:live/invocations"), format!("{base}/invocations?Qualifier=live")] {
             let Ok(Uri::Function(function)) = Uri::parse(&uri) else { panic!("{uri}") };
             assert_eq!(function.reference, "arn:aws:lambda:eu-west-1:1:function:f");
@@ -257,7 +260,8 @@ mod tests {
 
     #[test]
     fn service_uris_give_subdomain_and_action() {
-        let Ok(Uri::Service(service)) = Uri::parse("arn:aws:apigateway:r:my.bucket.s3:action/GetObject&Key={key}") else {
+        let Ok(Uri::Service(service)) = Uri::parse("arn:aws:apigateway:r:my.bucket.s3:action/GetObject&Key={key}")
+        else {
             panic!()
         };
         assert_eq!((service.subdomain.unwrap(), service.action.unwrap()), ("my.bucket".into(), "GetObject".into()));

@@ -106,7 +106,10 @@ pub(super) fn build(installation: &Installation, revision: Revision, cache: &mut
         let (spec, outcome) = match &source.object.spec {
             Err(malformed) => (None, Arc::new(Outcome { diagnostics: vec![malformed.into()], ..Outcome::default() })),
             Ok(Spec::Authorizer(spec)) => {
-                let compile = |findings: &_| Outcome { node: authorizer::compile(&key.namespace, spec, findings), ..Outcome::default() };
+                let compile = |findings: &_| Outcome {
+                    node: authorizer::compile(&key.namespace, spec, findings),
+                    ..Outcome::default()
+                };
                 (Some(&**spec), cache.get_or(source.digest, compile))
             }
             Ok(_) => continue,
@@ -132,8 +135,13 @@ pub(super) fn build(installation: &Installation, revision: Revision, cache: &mut
             api_id: deployment.api_id.clone(),
             revision: revision.clone(),
             key_sources: keys.filter(|source| source.inline.is_none()).collect(),
-            variable_links: needs.filter(|need| !need.aws && need.is_variable()).map(|need| need.aliases.clone()).collect(),
-            needs_api_key: sources.iter().any(|source| matches!(source.spec(), Some(Spec::Route(route)) if route.api_key_required)),
+            variable_links: needs
+                .filter(|need| !need.aws && need.is_variable())
+                .map(|need| need.aliases.clone())
+                .collect(),
+            needs_api_key: sources
+                .iter()
+                .any(|source| matches!(source.spec(), Some(Spec::Route(route)) if route.api_key_required)),
             quick_create: settings.target.is_some(),
             node: Node::by_content("deployment", &api.namespace, item::Kind::Deployment(Box::new(deployment)), groups),
         })
@@ -159,7 +167,8 @@ fn compile_routes(
     routes.sort_by_key(|(source, _)| source.object.created);
     let (mut groups, mut shapes) = (BTreeMap::<u8, Vec<_>>::new(), HashMap::with_capacity(routes.len()));
     for (source, spec) in routes {
-        let mut outcome = cache.get_or(route::inputs(scope, source, spec), |findings| route::compile(scope, spec, findings));
+        let mut outcome =
+            cache.get_or(route::inputs(scope, source, spec), |findings| route::compile(scope, spec, findings));
         if let Some(shape) = outcome.shape {
             let first = *shapes.entry(shape).or_insert(source);
             if !Arc::ptr_eq(first, source) {

@@ -25,7 +25,12 @@ pub(super) struct Definitions {
 
 impl Definitions {
     /// The definition's resources, the API first. None if it cannot be imported.
-    pub(super) fn import(&mut self, view: &View, definition: &Definition, findings: &Findings) -> Option<&[Arc<Stored>]> {
+    pub(super) fn import(
+        &mut self,
+        view: &View,
+        definition: &Definition,
+        findings: &Findings,
+    ) -> Option<&[Arc<Stored>]> {
         let bytes = text(view, definition, findings)?;
         let inputs = Some((sha256(&bytes), digest(serde_json::json!(definition))));
         if self.inputs != inputs {
@@ -43,7 +48,11 @@ impl Definitions {
         let mut variables = view.installation().pseudo_parameters();
         variables.extend(definition.variables.clone());
         let options = import::Options {
-            file: definition.config_map_refs.first().map_or("definition", |entry| entry.key.trim_end_matches(".gz")).into(),
+            file: definition
+                .config_map_refs
+                .first()
+                .map_or("definition", |entry| entry.key.trim_end_matches(".gz"))
+                .into(),
             name: view.key.name.clone(),
             namespace: view.namespace().to_owned(),
             kind: view.key.kind.api().unwrap_or_default(),
@@ -53,14 +62,16 @@ impl Definitions {
             ..import::Options::default()
         };
         let imported = import::import(bytes, &options, &|_| None);
-        let pointer = if definition.inline.is_some() { "/spec/definition/inline" } else { "/spec/definition/configMapRefs" };
+        let pointer =
+            if definition.inline.is_some() { "/spec/definition/inline" } else { "/spec/definition/configMapRefs" };
         let problem = |problem: import::Problem| {
             let tolerated = problem.severity == import::Severity::Warning && !definition.fail_on_warnings;
             let severity = if tolerated { Severity::Warning } else { Severity::Error };
             let within = Some((problem.place.line, problem.place.column));
             Diagnostic { within, help: problem.help, ..Diagnostic::new(severity, "Invalid", pointer, problem.message) }
         };
-        let mut this = Self { problems: imported.problems.into_iter().map(problem).collect(), pointer, ..Self::default() };
+        let mut this =
+            Self { problems: imported.problems.into_iter().map(problem).collect(), pointer, ..Self::default() };
         for (resource, origin) in imported.resources {
             this.origins.insert(resource.key.clone(), origin);
             this.resources.push(derived(resource));
@@ -74,7 +85,12 @@ impl Definitions {
             Some(origin) => {
                 let place = origin.locate(&diagnostic.pointer, diagnostic.within);
                 let message = format!("{}: {}", diagnostic.field().trim_start_matches("spec."), diagnostic.message);
-                Diagnostic { pointer: self.pointer.into(), within: Some((place.line, place.column)), message, ..diagnostic }
+                Diagnostic {
+                    pointer: self.pointer.into(),
+                    within: Some((place.line, place.column)),
+                    message,
+                    ..diagnostic
+                }
             }
             None => Diagnostic { pointer: "/spec/target".into(), within: None, ..diagnostic },
         }

@@ -21,7 +21,12 @@ pub(crate) fn parse_with_variables(uri: &str) -> Result<Uri, String> {
     Uri::parse(&target::substitute_with(uri, |_| ANY_VALUE))
 }
 
-pub(super) fn compile(api: ApiKind, address: &Address, spec: &crds::Integration, at: &At) -> (Integration, Option<BackendNeed>) {
+pub(super) fn compile(
+    api: ApiKind,
+    address: &Address,
+    spec: &crds::Integration,
+    at: &At,
+) -> (Integration, Option<BackendNeed>) {
     let kind = match spec.r#type {
         IntegrationType::HttpProxy => Kind::HttpProxy,
         IntegrationType::Http => Kind::Http,
@@ -73,12 +78,21 @@ fn check_fields(api: ApiKind, kind: Kind, stream: bool, spec: &crds::Integration
     }
     let unknown_version = !matches!(spec.payload_format_version.as_deref(), None | Some("1.0" | "2.0"));
     at.refuse(&[("payloadFormatVersion", unknown_version)], "expected 1.0 or 2.0");
-    at.refuse(&[("integrationSubtype", spec.integration_subtype.is_some() && kind != Kind::Subtype)], "this needs AWS_PROXY");
+    at.refuse(
+        &[("integrationSubtype", spec.integration_subtype.is_some() && kind != Kind::Subtype)],
+        "this needs AWS_PROXY",
+    );
     let selects = spec.template_selection_expression.is_some();
-    at.refuse(&[("templateSelectionExpression", selects && api != ApiKind::WebSocketApi)], "this is for WebSocket APIs");
+    at.refuse(
+        &[("templateSelectionExpression", selects && api != ApiKind::WebSocketApi)],
+        "this is for WebSocket APIs",
+    );
     let can_stream = api != ApiKind::WebSocketApi && matches!(kind, Kind::HttpProxy | Kind::LambdaProxy);
     at.refuse(&[("responseTransferMode", stream && !can_stream)], "only HTTP and Lambda proxy integrations can stream");
-    at.refuse(&[("idleTimeoutInMillis", spec.idle_timeout_in_millis.is_some() && !stream)], "this is for STREAM routes");
+    at.refuse(
+        &[("idleTimeoutInMillis", spec.idle_timeout_in_millis.is_some() && !stream)],
+        "this is for STREAM routes",
+    );
     at.refuse(&[("timeoutInMillis", spec.timeout_in_millis.is_some_and(|timeout| timeout < 50))], "the least is 50");
     let maps_responses = |response: &crds::IntegrationResponse| {
         !response.response_parameters.is_empty() || response.response_templates.values().any(|text| !text.is_empty())
@@ -114,7 +128,9 @@ fn custom(api: ApiKind, spec: &crds::Integration, at: &At, integration: &mut Int
         let pattern = match response.selection_pattern.as_deref().unwrap_or_default() {
             "default" | "$default" => "",
             // A WebSocket API writes its patterns between slashes.
-            pattern if api == ApiKind::WebSocketApi => pattern.strip_prefix('/').and_then(|rest| rest.strip_suffix('/')).unwrap_or(pattern),
+            pattern if api == ApiKind::WebSocketApi => {
+                pattern.strip_prefix('/').and_then(|rest| rest.strip_suffix('/')).unwrap_or(pattern)
+            }
             pattern => pattern,
         };
         check_pattern(pattern, &at.at("selectionPattern"));
@@ -126,7 +142,11 @@ fn custom(api: ApiKind, spec: &crds::Integration, at: &At, integration: &mut Int
         integration.responses.push(IntegrationResponse {
             pattern: pattern.to_owned(),
             status: status.into(),
-            headers: mapping::response_headers("method.response.header.", &response.response_parameters, &at.at("responseParameters")),
+            headers: mapping::response_headers(
+                "method.response.header.",
+                &response.response_parameters,
+                &at.at("responseParameters"),
+            ),
             templates: templates(api, &response.response_templates, &at.at("responseTemplates")),
             template_selection: selection(&response.template_selection_expression, &at, Phase::Response),
             content_handling: content_handling(response.content_handling).into(),
@@ -153,7 +173,13 @@ fn templates(api: ApiKind, templates: &StringMap, at: &At) -> StringMap {
 }
 
 /// Sets the integration's target, and says which Backend it will look for.
-fn destination(api: ApiKind, address: &Address, spec: &crds::Integration, at: &At, integration: &mut Integration) -> Option<BackendNeed> {
+fn destination(
+    api: ApiKind,
+    address: &Address,
+    spec: &crds::Integration,
+    at: &At,
+    integration: &mut Integration,
+) -> Option<BackendNeed> {
     let mut target = Target {
         uri: spec.uri.as_deref().unwrap_or_default().trim().to_owned(),
         via: via(spec, at),
@@ -171,7 +197,8 @@ fn destination(api: ApiKind, address: &Address, spec: &crds::Integration, at: &A
     };
     let aws = !aws_aliases.is_empty() && target.via.is_empty();
     let aliases = if aws { [aws_aliases, vec![alias::aws_service("*")]].concat() } else { target.via.clone() };
-    let unknowable = aws && (target::has_stage_variables(&target.uri) || target::is_caller_credentials(&target.credentials));
+    let unknowable =
+        aws && (target::has_stage_variables(&target.uri) || target::is_caller_credentials(&target.credentials));
     integration.target = Some(target);
     (!aliases.is_empty() && !unknowable).then_some(BackendNeed { aliases, aws })
 }
@@ -181,7 +208,8 @@ fn via(spec: &crds::Integration, at: &At) -> Vec<String> {
         return vec![alias::named(&backend.name)];
     }
     if spec.connection_type != Some(ConnectionType::VpcLink) {
-        let fields = [("connectionId", spec.connection_id.is_some()), ("integrationTarget", spec.integration_target.is_some())];
+        let fields =
+            [("connectionId", spec.connection_id.is_some()), ("integrationTarget", spec.integration_target.is_some())];
         at.refuse(&fields, "this needs connectionType VPC_LINK");
         return Vec::new();
     }
@@ -193,7 +221,13 @@ fn via(spec: &crds::Integration, at: &At) -> Vec<String> {
 }
 
 /// Gives the aliases under which an AWS destination may have a Backend.
-fn check_uri(api: ApiKind, address: &Address, target: &mut Target, at: &At, integration: &mut Integration) -> Option<Vec<String>> {
+fn check_uri(
+    api: ApiKind,
+    address: &Address,
+    target: &mut Target,
+    at: &At,
+    integration: &mut Integration,
+) -> Option<Vec<String>> {
     let (location, aliases) = match (integration.kind(), at.check(parse_with_variables(&target.uri))?) {
         (Kind::HttpProxy | Kind::Http, Uri::Url(Url { location, .. })) => {
             // An HTTP API's default route hands on the whole path.
@@ -210,15 +244,21 @@ fn check_uri(api: ApiKind, address: &Address, target: &mut Target, at: &At, inte
         }
         (Kind::LambdaProxy | Kind::Aws, Uri::Function(function)) => {
             if function.streaming != integration.stream && target.uri.contains(":lambda:path/") {
-                at.error("responseTransferMode STREAM goes with a response-streaming-invocations URI, and only with one");
+                at.error(
+                    "responseTransferMode STREAM goes with a response-streaming-invocations URI, and only with one",
+                );
             }
-            let qualified = function.qualifier.as_deref().map(|qualifier| alias::function(&function.name, Some(qualifier)));
-            let aliases = qualified.into_iter().chain([alias::function(&function.name, None), alias::aws_service("lambda")]);
+            let qualified =
+                function.qualifier.as_deref().map(|qualifier| alias::function(&function.name, Some(qualifier)));
+            let aliases =
+                qualified.into_iter().chain([alias::function(&function.name, None), alias::aws_service("lambda")]);
             (Location::default(), aliases.collect())
         }
         (Kind::Aws, Uri::Service(service)) => (service.location, vec![alias::aws_service(&service.name)]),
         (Kind::LambdaProxy, _) => return at.check(Err("AWS_PROXY needs a Lambda function's URI or ARN")),
-        (Kind::Aws, _) => return at.check(Err("expected arn:aws:apigateway:REGION:SERVICE:action/NAME or ...:path/PATH")),
+        (Kind::Aws, _) => {
+            return at.check(Err("expected arn:aws:apigateway:REGION:SERVICE:action/NAME or ...:path/PATH"));
+        }
         _ => return at.check(Err("expected an http:// or https:// URL")),
     };
     for name in location.variables() {
@@ -234,7 +274,11 @@ fn is_root(location: &Location) -> bool {
 fn check_subtype(spec: &crds::Integration, at: &At) -> Option<&'static subtype::Subtype> {
     let name = spec.integration_subtype.as_deref().unwrap_or_default();
     let Some(subtype) = subtype::find(name) else {
-        at.at("integrationSubtype").unknown("integration subtype", name, subtype::ALL.iter().map(|subtype| subtype.name));
+        at.at("integrationSubtype").unknown(
+            "integration subtype",
+            name,
+            subtype::ALL.iter().map(|subtype| subtype.name),
+        );
         return None;
     };
     let at = at.at("requestParameters");

@@ -30,14 +30,19 @@ fn each(parameters: &StringMap, at: &At, compile: impl Fn(&str, &str) -> Result<
 
 pub(super) fn request(api: ApiKind, kind: Kind, parameters: &StringMap, at: &At) -> Vec<Mapping> {
     each(parameters, at, |target, source| match (kind, api) {
-        (Kind::Subtype, _) => Ok(mapping(Place::Parameter, Action::Overwrite, target, vec![interpolated(source, Phase::Request)?])),
-        (_, ApiKind::HttpApi) if !target.starts_with("integration.request.") => http_api(target, source, Phase::Request),
+        (Kind::Subtype, _) => {
+            Ok(mapping(Place::Parameter, Action::Overwrite, target, vec![interpolated(source, Phase::Request)?]))
+        }
+        (_, ApiKind::HttpApi) if !target.starts_with("integration.request.") => {
+            http_api(target, source, Phase::Request)
+        }
         _ => rest_request(target, source),
     })
 }
 
 fn rest_request(target: &str, source: &str) -> Result<Mapping, String> {
-    let (place, action, name) = match target.strip_prefix("integration.request.").and_then(|rest| rest.split_once('.')) {
+    let (place, action, name) = match target.strip_prefix("integration.request.").and_then(|rest| rest.split_once('.'))
+    {
         Some(("header" | "multivalueheader", name)) => (Place::Header, Action::Overwrite, header_name(name)?),
         Some(("querystring" | "multivaluequerystring", name)) => (Place::Query, Action::Append, name.to_owned()),
         Some(("path", name)) => (Place::UriVariable, Action::Overwrite, name.to_owned()),
@@ -57,8 +62,12 @@ pub(super) fn response_headers(prefix: &str, parameters: &StringMap, at: &At) ->
 pub(super) fn by_status(parameters: &BTreeMap<String, StringMap>, at: &At) -> BTreeMap<u32, Mappings> {
     let compile = |(status, parameters): (&String, &StringMap)| {
         let at = at.at(status);
-        let status = at.check(status.parse().ok().filter(|status| (200..600).contains(status)).ok_or("expected a status"))?;
-        Some((status, Mappings { mappings: each(parameters, &at, |target, source| http_api(target, source, Phase::Response)) }))
+        let status =
+            at.check(status.parse().ok().filter(|status| (200..600).contains(status)).ok_or("expected a status"))?;
+        Some((
+            status,
+            Mappings { mappings: each(parameters, &at, |target, source| http_api(target, source, Phase::Response)) },
+        ))
     };
     parameters.iter().filter_map(compile).collect()
 }
@@ -102,13 +111,18 @@ pub(super) fn forward_path(mappings: &mut Vec<Mapping>) {
 
 /// Makes sure that `{name}` in the URI has a source.
 pub(super) fn bind_uri_variable(name: &str, address: &Address, integration: &mut Integration) -> Result<(), String> {
-    let mapped = integration.mappings.iter().any(|mapping| mapping.place() == Place::UriVariable && mapping.name == name);
+    let mapped =
+        integration.mappings.iter().any(|mapping| mapping.place() == Place::UriVariable && mapping.name == name);
     let source = match name {
         _ if mapped => return Ok(()),
         _ if name.starts_with("request.") => oracle_variable(name)?,
         _ if address.variables().contains(&name) => term(Source::PathVariable, name, Pick::Last),
         _ if integration.templates.values().any(|template| template.contains("requestOverride.path")) => return Ok(()),
-        _ => return Err(format!("`{{{name}}}` has no source: add it to the route's path, or map integration.request.path.{name}")),
+        _ => {
+            return Err(format!(
+                "`{{{name}}}` has no source: add it to the route's path, or map integration.request.path.{name}"
+            ));
+        }
     };
     integration.mappings.push(mapping(Place::UriVariable, Action::Overwrite, name, vec![single(source)]));
     Ok(())

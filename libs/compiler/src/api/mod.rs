@@ -38,7 +38,13 @@ pub(crate) struct ApiMemory {
     created: Option<i64>,
 }
 
-pub(crate) fn compile(view: &View, api: Option<&Arc<Stored>>, memory: &mut ApiMemory, findings: &Findings, output: &mut Output) {
+pub(crate) fn compile(
+    view: &View,
+    api: Option<&Arc<Stored>>,
+    memory: &mut ApiMemory,
+    findings: &Findings,
+    output: &mut Output,
+) {
     let created = api.map(|api| api.object.created);
     if memory.created != created {
         *memory = ApiMemory { created, ..ApiMemory::default() };
@@ -49,7 +55,12 @@ pub(crate) fn compile(view: &View, api: Option<&Arc<Stored>>, memory: &mut ApiMe
     };
     let host = view.installation().host_of(view.key);
     if let Some(winner) = view.contest(Claim::Host(host.clone()), output) {
-        findings.push(Diagnostic::new(Severity::Error, "Conflict", "/metadata/name", format!("the older {winner} answers at {host}")));
+        findings.push(Diagnostic::new(
+            Severity::Error,
+            "Conflict",
+            "/metadata/name",
+            format!("the older {winner} answers at {host}"),
+        ));
         memory.release = None;
         return report_members(view, &held_back(view.key), output);
     }
@@ -134,9 +145,17 @@ fn report_members(view: &View, diagnostic: &Diagnostic, output: &mut Output) {
 }
 
 /// Gives each diagnostic to the object that a user would edit.
-fn report_sources(view: &View, built: &Built, valid: bool, memory: &ApiMemory, findings: &Findings, output: &mut Output) {
+fn report_sources(
+    view: &View,
+    built: &Built,
+    valid: bool,
+    memory: &ApiMemory,
+    findings: &Findings,
+    output: &mut Output,
+) {
     let groups = memory.release.iter().filter(|_| !valid).flat_map(|release| &release.node.children);
-    let served: HashSet<&str> = groups.flat_map(|group| &group.children).map(|route| route.part.name.as_str()).collect();
+    let served: HashSet<&str> =
+        groups.flat_map(|group| &group.children).map(|route| route.part.name.as_str()).collect();
     let mut culprits = Vec::new();
     for (source, outcome) in &built.outcomes {
         let key = &source.object.key;
@@ -180,10 +199,13 @@ fn check_backends(view: &View, outcome: &Outcome, report: &mut Report) {
     let (severity, message) = match find_backend(view, &need.aliases) {
         Some(backend) => return report.parts.push(part_name(backend)),
         None if need.aws && installation.grants_identity(view.namespace()) => return,
-        None if need.aws => {
-            (Severity::Warning, format!("calls will fail: no Backend stands for {names}, and the namespace has no AWS identity"))
+        None if need.aws => (
+            Severity::Warning,
+            format!("calls will fail: no Backend stands for {names}, and the namespace has no AWS identity"),
+        ),
+        None if installation.standalone => {
+            (Severity::Warning, format!("no Backend stands for {names}; its uri is called"))
         }
-        None if installation.standalone => (Severity::Warning, format!("no Backend stands for {names}; its uri is called")),
         None => (Severity::Error, format!("no Backend stands for {names}")),
     };
     report.diagnostics.push(Diagnostic::new(severity, "NotFound", "/spec/integration", message));

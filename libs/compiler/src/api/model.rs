@@ -66,17 +66,25 @@ fn reach<'m, 'a>(name: &'m str, models: &'m BTreeMap<&'a str, Entry<'a>>) -> BTr
 }
 
 fn compile_one(name: &str, entry: &Entry, reached: &BTreeMap<&str, &Entry>, findings: &Findings) -> Outcome {
-    let mut schemas: BTreeMap<_, _> = reached.iter().map(|(name, entry)| (name.to_string(), entry.schema.clone())).collect();
+    let mut schemas: BTreeMap<_, _> =
+        reached.iter().map(|(name, entry)| (name.to_string(), entry.schema.clone())).collect();
     schemas.values_mut().for_each(normalize);
     if let Err(error) = portico_schema::Model::compile(name, &schemas) {
         let at = findings.spec().at("schema");
         match error.model == name {
             true => at.within_document(&error.pointer).error(error.message),
-            false => at.report(Severity::Blocked, "ModelNotValid", format!("it refers to `{}`, which is not valid", error.model)),
+            false => at.report(
+                Severity::Blocked,
+                "ModelNotValid",
+                format!("it refers to `{}`, which is not valid", error.model),
+            ),
         }
         return Outcome::default();
     }
-    let model = Model { name: name.into(), schemas: schemas.into_iter().map(|(name, schema)| (name, schema.to_string())).collect() };
+    let model = Model {
+        name: name.into(),
+        schemas: schemas.into_iter().map(|(name, schema)| (name, schema.to_string())).collect(),
+    };
     let node = Node::by_content("model", &entry.source.object.key.namespace, item::Kind::Model(model), Vec::new());
     Outcome { node: Some(node), ..Outcome::default() }
 }

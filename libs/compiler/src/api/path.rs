@@ -5,7 +5,11 @@ use portico_crds::{ApiKind, Method, RouteSpec};
 const MAX_SEGMENTS: usize = 64;
 
 pub(super) enum Address<'a> {
-    Path { method: Method, path: &'a str, variables: Vec<&'a str> },
+    Path {
+        method: Method,
+        path: &'a str,
+        variables: Vec<&'a str>,
+    },
     /// `$default`, or a WebSocket route's key.
     Key(&'a str),
 }
@@ -17,7 +21,9 @@ impl<'a> Address<'a> {
         match (route.api_ref.kind, route.method, route.path.as_deref(), route.route_key.as_deref()) {
             (ApiKind::WebSocketApi, None, None, Some(key)) => match key {
                 "$connect" | "$disconnect" | "$default" => Ok(Self::Key(key)),
-                _ if key.is_empty() || key.starts_with('$') => wrong_key("only $connect, $disconnect and $default begin with $"),
+                _ if key.is_empty() || key.starts_with('$') => {
+                    wrong_key("only $connect, $disconnect and $default begin with $")
+                }
                 _ => Ok(Self::Key(key)),
             },
             (ApiKind::WebSocketApi, ..) => wrong_key("a WebSocket route has a routeKey, and no method or path"),
@@ -44,8 +50,12 @@ impl<'a> Address<'a> {
         let mut variables = Vec::new();
         for (index, segment) in segments.iter().enumerate() {
             let Some(variable) = segment.strip_prefix('{').and_then(|rest| rest.strip_suffix('}')) else {
-                if matches!(*segment, "" | "." | "..") || segment.contains(|c: char| "{}?#%\\;".contains(c) || !c.is_ascii_graphic()) {
-                    return Err(format!("`{segment}` is not a path segment; a variable takes a whole one, as in /{{id}}"));
+                if matches!(*segment, "" | "." | "..")
+                    || segment.contains(|c: char| "{}?#%\\;".contains(c) || !c.is_ascii_graphic())
+                {
+                    return Err(format!(
+                        "`{segment}` is not a path segment; a variable takes a whole one, as in /{{id}}"
+                    ));
                 }
                 continue;
             };
@@ -79,7 +89,9 @@ impl<'a> Address<'a> {
             false => segment,
         };
         match self {
-            Self::Path { method, path, .. } => format!("{method} {}", path.split('/').map(anonymous).collect::<Vec<_>>().join("/")),
+            Self::Path { method, path, .. } => {
+                format!("{method} {}", path.split('/').map(anonymous).collect::<Vec<_>>().join("/"))
+            }
             Self::Key(key) => (*key).to_owned(),
         }
     }

@@ -25,7 +25,8 @@ pub(super) fn inputs(scope: &Scope, source: &Stored, spec: &RouteSpec) -> Digest
         return source.digest;
     }
     let state = |node: Option<&Option<Arc<Node>>>| node.map(|node| node.as_ref().map(|node| node.part.version));
-    let authorizer = authorizer.map(|name| (&name.name, state(scope.authorizers.get(&*name.name).map(|(_, node)| node))));
+    let authorizer =
+        authorizer.map(|name| (&name.name, state(scope.authorizers.get(&*name.name).map(|(_, node)| node))));
     let models: Vec<_> = spec.request_models.values().map(|name| state(scope.models.get(&**name))).collect();
     sha256(&[&source.digest[..], format!("{authorizer:?}{models:?}{validator:?}").as_bytes()].concat())
 }
@@ -71,7 +72,9 @@ pub(super) fn compile(scope: &Scope, spec: &RouteSpec, findings: &Findings) -> O
                 // A key may name an integration parameter, which stands for the source mapped to it.
                 let source = spec.request_parameters.get(parameter).unwrap_or(parameter);
                 let source = source.replace("integration.request.", "method.request.");
-                route.cache_key.extend(at.at("cacheKeyParameters").at(index).check(rest_source(&source, Phase::Request)));
+                route
+                    .cache_key
+                    .extend(at.at("cacheKeyParameters").at(index).check(rest_source(&source, Phase::Request)));
             }
         }
     }
@@ -86,7 +89,8 @@ fn is_message_route(scope: &Scope, spec: &RouteSpec) -> bool {
 
 fn authorizer_ref<'a>(scope: &Scope<'a>, spec: &'a RouteSpec) -> Option<&'a NameRef> {
     let opted_out = matches!(spec.authorization_type, Some(AuthorizationType::None | AuthorizationType::AwsIam));
-    let default = scope.settings.default_authorizer_ref.as_ref().filter(|_| !opted_out && !is_message_route(scope, spec));
+    let default =
+        scope.settings.default_authorizer_ref.as_ref().filter(|_| !opted_out && !is_message_route(scope, spec));
     spec.authorizer_ref.as_ref().or(default)
 }
 
@@ -94,21 +98,29 @@ fn authorization(scope: &Scope, spec: &RouteSpec, at: &At, route: &mut Route, ch
     route.iam = spec.authorization_type == Some(AuthorizationType::AwsIam);
     route.scopes = spec.authorization_scopes.clone();
     if is_message_route(scope, spec) {
-        let fields = [("authorizerRef", spec.authorizer_ref.is_some()), ("authorizationType", route.iam), ("apiKeyRequired", spec.api_key_required)];
+        let fields = [
+            ("authorizerRef", spec.authorizer_ref.is_some()),
+            ("authorizationType", route.iam),
+            ("apiKeyRequired", spec.api_key_required),
+        ];
         at.refuse(&fields, "a WebSocket connection is authorized on $connect only");
     }
     let caller_credentials = (spec.integration.as_ref().and_then(|integration| integration.credentials.as_deref()))
         .is_some_and(portico_config::target::is_caller_credentials);
-    at.at("integration").refuse(&[("credentials", caller_credentials && !route.iam)], "caller credentials need AWS_IAM");
+    at.at("integration")
+        .refuse(&[("credentials", caller_credentials && !route.iam)], "caller credentials need AWS_IAM");
     let Some(name) = authorizer_ref(scope, spec).map(|reference| reference.name.as_str()) else {
-        let needs_one = !matches!(spec.authorization_type, None | Some(AuthorizationType::None | AuthorizationType::AwsIam));
+        let needs_one =
+            !matches!(spec.authorization_type, None | Some(AuthorizationType::None | AuthorizationType::AwsIam));
         let fields = [("authorizationType", needs_one), ("authorizationScopes", !route.scopes.is_empty())];
         return at.refuse(&fields, "this needs an authorizerRef");
     };
     let at_ref = at.at("authorizerRef");
     let (authorizer, node) = match scope.authorizers.get(name) {
         Some((Some(authorizer), Some(node))) => (authorizer, node),
-        Some(_) => return at_ref.report(Severity::Blocked, "AuthorizerNotValid", format!("Authorizer `{name}` is not valid")),
+        Some(_) => {
+            return at_ref.report(Severity::Blocked, "AuthorizerNotValid", format!("Authorizer `{name}` is not valid"));
+        }
         None => return at_ref.not_found(format!("there is no Authorizer `{name}`")),
     };
     let implied = match authorizer.r#type {
@@ -122,7 +134,8 @@ fn authorization(scope: &Scope, spec: &RouteSpec, at: &At, route: &mut Route, ch
     if implied == AuthorizationType::Custom && !route.scopes.is_empty() {
         at.at("authorizationScopes").error("only JWT and COGNITO_USER_POOLS authorizers check scopes");
     }
-    let payload_v2 = authorizer.enable_simple_responses || authorizer.authorizer_payload_format_version.as_deref() == Some("2.0");
+    let payload_v2 =
+        authorizer.enable_simple_responses || authorizer.authorizer_payload_format_version.as_deref() == Some("2.0");
     if payload_v2 && implied == AuthorizationType::Custom && scope.kind != ApiKind::HttpApi {
         at_ref.error(format!("Authorizer `{name}` has payload format 2.0, which is for HTTP APIs"));
     }
@@ -144,7 +157,9 @@ fn validation(scope: &Scope, spec: &RouteSpec, at: &At, route: &mut Route, child
         let (list, name) = match name.and_then(|name| name.split_once('.')) {
             Some(("path", _)) => continue,
             Some(("querystring" | "multivaluequerystring", name)) => (&mut route.required_query, name),
-            Some(("header" | "multivalueheader", name)) if header_name(name).is_ok() => (&mut route.required_headers, name),
+            Some(("header" | "multivalueheader", name)) if header_name(name).is_ok() => {
+                (&mut route.required_headers, name)
+            }
             _ => {
                 at.error("expected method.request.path.NAME, querystring.NAME or header.NAME");
                 continue;
@@ -177,10 +192,12 @@ fn validation(scope: &Scope, spec: &RouteSpec, at: &At, route: &mut Route, child
 fn web_socket(scope: &Scope, spec: &RouteSpec, at: &At, route: &mut Route) {
     let (model, response) = (&spec.model_selection_expression, &spec.route_response_selection_expression);
     if scope.kind != ApiKind::WebSocketApi {
-        let fields = [("modelSelectionExpression", model.is_some()), ("routeResponseSelectionExpression", response.is_some())];
+        let fields =
+            [("modelSelectionExpression", model.is_some()), ("routeResponseSelectionExpression", response.is_some())];
         return at.refuse(&fields, "only WebSocket routes take this");
     }
-    route.model_selection = model.as_ref().and_then(|text| at.at("modelSelectionExpression").check(interpolated(text, Phase::Request)));
+    route.model_selection =
+        model.as_ref().and_then(|text| at.at("modelSelectionExpression").check(interpolated(text, Phase::Request)));
     route.two_way = response.is_some();
     if response.as_ref().is_some_and(|text| text.trim_start_matches('\\') != "$default") {
         at.at("routeResponseSelectionExpression").error("as on AWS, this can only be $default");

@@ -17,8 +17,14 @@ use crate::{principal, tls};
 /// A deployment with no routes yet.
 pub(super) fn compile(installation: &Installation, scope: &Scope, at: &At) -> Deployment {
     let (spec, api) = (scope.settings, scope.api);
-    let api_id = spec.api_id.clone().unwrap_or_else(|| hex::encode(&sha256(format!("{}/{}", api.namespace, api.name).as_bytes())[..5]));
-    at.refuse(&[("apiId", api_id.is_empty() || !api_id.bytes().all(|c| c.is_ascii_alphanumeric()))], "an id has letters and digits only");
+    let api_id = spec
+        .api_id
+        .clone()
+        .unwrap_or_else(|| hex::encode(&sha256(format!("{}/{}", api.namespace, api.name).as_bytes())[..5]));
+    at.refuse(
+        &[("apiId", api_id.is_empty() || !api_id.bytes().all(|c| c.is_ascii_alphanumeric()))],
+        "an id has letters and digits only",
+    );
     if let Some(name) = spec.default_authorizer_ref.as_ref().map(|reference| &reference.name)
         && !scope.authorizers.contains_key(name.as_str())
     {
@@ -28,7 +34,10 @@ pub(super) fn compile(installation: &Installation, scope: &Scope, at: &At) -> De
     at.refuse(&quick_create.map(|(field, set)| (field, set && spec.target.is_none())), "this needs a target");
     let endpoint = spec.endpoint_configuration.clone().unwrap_or_default();
     let private = endpoint.types.contains(&EndpointType::Private);
-    at.refuse(&[("policy", private && spec.policy.is_none())], "a private API needs a resource policy, which only a RestApi has");
+    at.refuse(
+        &[("policy", private && spec.policy.is_none())],
+        "a private API needs a resource policy, which only a RestApi has",
+    );
     let stray_ids = !private && !endpoint.vpc_endpoint_ids.is_empty();
     at.at("endpointConfiguration").refuse(&[("vpcEndpointIds", stray_ids)], "this needs `types: [PRIVATE]`");
     let kind = match scope.kind {
@@ -36,12 +45,20 @@ pub(super) fn compile(installation: &Installation, scope: &Scope, at: &At) -> De
         ApiKind::HttpApi => config::ApiKind::Http,
         ApiKind::WebSocketApi => config::ApiKind::WebSocket,
     };
-    let policy = spec.policy.as_ref().and_then(|policy| principal::policy(policy, PolicyKind::Resource, &at.at("policy")));
+    let policy =
+        spec.policy.as_ref().and_then(|policy| principal::policy(policy, PolicyKind::Resource, &at.at("policy")));
     Deployment {
         kind: kind.into(),
-        arn: format!("arn:{}:execute-api:{}:{}:{api_id}", installation.partition, installation.region, installation.account_id),
+        arn: format!(
+            "arn:{}:execute-api:{}:{}:{api_id}",
+            installation.partition, installation.region, installation.account_id
+        ),
         api_id,
-        binary_media_types: spec.binary_media_types.iter().map(|name| name.replace("~1", "/").to_ascii_lowercase()).collect(),
+        binary_media_types: spec
+            .binary_media_types
+            .iter()
+            .map(|name| name.replace("~1", "/").to_ascii_lowercase())
+            .collect(),
         minimum_compression_size: spec.minimum_compression_size,
         gateway_responses: gateway_responses(spec, &at.at("gatewayResponses")),
         not_found_for_unknown_routes: spec.unknown_route_response == Some(UnknownRouteResponse::NotFound),
@@ -52,7 +69,11 @@ pub(super) fn compile(installation: &Installation, scope: &Scope, at: &At) -> De
         private,
         vpc_endpoint_ids: endpoint.vpc_endpoint_ids,
         ipv4_only: endpoint.ip_address_type == Some(IpAddressType::Ipv4),
-        tls_policy: Some(tls::policy(spec.security_policy.as_deref(), spec.endpoint_access_mode.unwrap_or_default(), at)),
+        tls_policy: Some(tls::policy(
+            spec.security_policy.as_deref(),
+            spec.endpoint_access_mode.unwrap_or_default(),
+            at,
+        )),
         web_socket: (scope.kind == ApiKind::WebSocketApi).then(|| web_socket(spec, at)),
         ..Deployment::default()
     }
@@ -72,7 +93,11 @@ fn gateway_responses(spec: &ApiSpec, at: &At) -> BTreeMap<String, GatewayRespons
         };
         let compiled = GatewayResponse {
             status: response.status_code.map(u32::from),
-            headers: mapping::response_headers("gatewayresponse.header.", &response.response_parameters, &at.at("responseParameters")),
+            headers: mapping::response_headers(
+                "gatewayresponse.header.",
+                &response.response_parameters,
+                &at.at("responseParameters"),
+            ),
             bodies: response.response_templates.iter().filter_map(body).collect(),
         };
         (name.clone(), compiled)
@@ -101,7 +126,9 @@ fn web_socket(spec: &ApiSpec, at: &At) -> WebSocket {
     let selection = spec.route_selection_expression.as_deref().ok_or_else(|| "a WebSocket API needs this".to_owned());
     let limits = spec.connection_limits.clone().unwrap_or_default();
     WebSocket {
-        route_selection: at.at("routeSelectionExpression").check(selection.and_then(|text| interpolated(text, Phase::Request))),
+        route_selection: at
+            .at("routeSelectionExpression")
+            .check(selection.and_then(|text| interpolated(text, Phase::Request))),
         max_frame_bytes: limits.max_frame_bytes.unwrap_or(32 * 1024),
         max_message_bytes: limits.max_message_bytes.unwrap_or(128 * 1024),
         idle_timeout_seconds: limits.idle_timeout_in_seconds.unwrap_or(600),

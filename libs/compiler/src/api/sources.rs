@@ -25,7 +25,12 @@ pub(super) fn is_derived(source: &Stored) -> bool {
 }
 
 /// The API, then its Authorizers, Models and Routes.
-pub(super) fn gather(view: &View, spec: &ApiSpec, definitions: &mut Definitions, findings: &Findings) -> Option<Vec<Arc<Stored>>> {
+pub(super) fn gather(
+    view: &View,
+    spec: &ApiSpec,
+    definitions: &mut Definitions,
+    findings: &Findings,
+) -> Option<Vec<Arc<Stored>>> {
     let at = findings.spec();
     let kind = view.key.kind.api()?;
     let written = json!(spec);

@@ -20,11 +20,16 @@ enum Subject {
 
 pub(super) fn compile(spec: &RouteSpec, at: &At, route: &mut Route) {
     let headers = |policy: &HeaderTransformations, subject, at: At| {
-        Policy::new(subject, at.at("headerTransformations")).compile(&policy.filter_headers, &policy.rename_headers, &policy.set_headers)
+        Policy::new(subject, at.at("headerTransformations")).compile(
+            &policy.filter_headers,
+            &policy.rename_headers,
+            &policy.set_headers,
+        )
     };
     if let Some(policies) = &spec.request_policies {
         let at = at.at("requestPolicies");
-        route.request_headers = policies.header_transformations.as_ref().map(|policy| headers(policy, Subject::RequestHeaders, at.clone()));
+        route.request_headers =
+            policies.header_transformations.as_ref().map(|policy| headers(policy, Subject::RequestHeaders, at.clone()));
         route.request_query = policies.query_parameter_transformations.as_ref().map(|policy| {
             Policy::new(Subject::Query, at.at("queryParameterTransformations")).compile(
                 &policy.filter_query_parameters,
@@ -34,7 +39,8 @@ pub(super) fn compile(spec: &RouteSpec, at: &At, route: &mut Route) {
         });
     }
     let response = spec.response_policies.as_ref().and_then(|policies| policies.header_transformations.as_ref());
-    route.response_headers = response.map(|policy| headers(policy, Subject::ResponseHeaders, at.at("responsePolicies")));
+    route.response_headers =
+        response.map(|policy| headers(policy, Subject::ResponseHeaders, at.at("responsePolicies")));
 }
 
 struct Policy<'a> {
@@ -61,7 +67,10 @@ impl<'a> Policy<'a> {
             Subject::Query => name.to_owned(),
             _ => at.check(header_name(name))?,
         };
-        if self.subject != Subject::Query && !allowing && is_protected_header(&name, self.subject == Subject::ResponseHeaders) {
+        if self.subject != Subject::Query
+            && !allowing
+            && is_protected_header(&name, self.subject == Subject::ResponseHeaders)
+        {
             at.error(format!("`{name}` is a protected header, which a transformation cannot change"));
         }
         if !(self.used.insert(name.clone()) || allowing && self.made.remove(&name)) {
@@ -81,7 +90,11 @@ impl<'a> Policy<'a> {
         for (index, item) in sets.iter().flat_map(|sets| &sets.items).enumerate() {
             let at = self.item("set", index);
             at.refuse(&[("values", item.values.is_empty())], "give at least one value");
-            let values = item.values.iter().enumerate().filter_map(|(index, value)| at.at("values").at(index).check(oracle(value)));
+            let values = item
+                .values
+                .iter()
+                .enumerate()
+                .filter_map(|(index, value)| at.at("values").at(index).check(oracle(value)));
             let action = match item.if_exists {
                 IfExists::Overwrite => Action::Overwrite,
                 IfExists::Append => Action::Append,
