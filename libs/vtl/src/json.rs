@@ -168,11 +168,10 @@ impl<'a, 's> Reader<'_, 'a, 's> {
         let mut unescaped = String::new();
         loop {
             let rest = &self.source[self.at..];
-            let length = memchr::memchr2(quote, b'\\', rest.as_bytes()).ok_or_else(|| self.malformed())?;
+            let lowest = if self.lenient { 0 } else { b' ' };
+            let length = rest.bytes().position(|byte| byte == quote || byte == b'\\' || byte < lowest);
+            let length = length.filter(|at| rest.as_bytes()[*at] >= b' ').ok_or_else(|| self.malformed())?;
             let plain = &rest[..length];
-            if !self.lenient && plain.bytes().any(|byte| byte < b' ') {
-                return Err(self.malformed());
-            }
             self.at += length + 1;
             let closed = rest.as_bytes()[length] == quote;
             if closed && unescaped.is_empty() {

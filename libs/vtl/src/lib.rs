@@ -4,6 +4,7 @@
 
 mod ast;
 mod budget;
+mod entries;
 mod error;
 mod eval;
 mod host;

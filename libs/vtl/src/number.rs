@@ -6,6 +6,9 @@ use crate::ast::Operator;
 use crate::budget::{Flow, Halt};
 use crate::value::{Text, Value};
 
+/// A longer number can only be printed, so that reading one as a double has a fixed cost.
+const MAX_DIGITS: usize = 400;
+
 /// An integer of any size, if `text` is one.
 pub(crate) fn integer(text: &str) -> Option<Value<'_>> {
     if let Ok(small) = text.parse() {
@@ -36,7 +39,7 @@ impl Value<'_> {
         match self {
             Self::Int(number) => Some(*number as f64),
             Self::Double(number) => Some(*number),
-            Self::Big(digits) => digits.parse().ok(),
+            Self::Big(digits) if digits.len() <= MAX_DIGITS => digits.parse().ok(),
             _ => None,
         }
     }

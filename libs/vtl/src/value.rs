@@ -7,10 +7,11 @@ use std::hash::{Hash, Hasher};
 use std::ops::Deref;
 use std::rc::Rc;
 
-use indexmap::{Equivalent, IndexMap};
+use indexmap::Equivalent;
 
 use crate::ast::Block;
 use crate::budget::{Flow, Meter};
+pub(crate) use crate::entries::Entries;
 
 pub(crate) const ITEM_BYTES: usize = size_of::<Value<'_>>() * 2;
 pub(crate) const ENTRY_BYTES: usize = size_of::<Value<'_>>() * 4;
@@ -33,7 +34,9 @@ impl Deref for Text<'_> {
     }
 }
 
+/// The wide tag keeps every payload aligned, which makes moves cheaper.
 #[derive(Clone)]
+#[repr(C, u64)]
 pub(crate) enum Value<'a> {
     Null,
     Bool(bool),
@@ -101,7 +104,7 @@ impl<'a> Value<'a> {
 }
 
 #[derive(PartialEq, Eq, Hash)]
-enum Identity<'v> {
+pub(crate) enum Identity<'v> {
     Text(&'v str),
     Digits(&'v str),
     Other(u8, u64),
@@ -109,8 +112,12 @@ enum Identity<'v> {
 
 /// Equality as a map key: scalars by type and value, collections by identity.
 impl PartialEq for Value<'_> {
+    #[inline]
     fn eq(&self, other: &Self) -> bool {
-        self.identity() == other.identity()
+        match (self, other) {
+            (Self::Str(left), Self::Str(right)) => **left == **right,
+            _ => self.identity() == other.identity(),
+        }
     }
 }
 
@@ -155,8 +162,6 @@ pub(crate) struct List<'a> {
     pub items: Vec<Value<'a>>,
 }
 
-pub(crate) type Entries<'a> = IndexMap<Value<'a>, Value<'a>, foldhash::fast::RandomState>;
-
 pub(crate) struct Map<'a> {
     pub kind: MapKind,
     pub entries: Entries<'a>,
@@ -164,7 +169,7 @@ pub(crate) struct Map<'a> {
 
 impl<'a> Map<'a> {
     pub(crate) fn named(&self, name: &str) -> Option<&Value<'a>> {
-        self.entries.get(&Identity::Text(name))
+        self.entries.named(name)
     }
 }
 

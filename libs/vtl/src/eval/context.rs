@@ -114,7 +114,7 @@ impl<'a> Renderer<'a> {
             Value::Int(number) => number.into(),
             Value::Map(map) if levels > 0 => {
                 let mut members = JsonMap::new();
-                for (key, member) in self.heap.maps[map].entries.clone() {
+                for (key, member) in self.heap.maps[map].entries.to_vec() {
                     self.heap.meter.allocate(key.weight())?;
                     members.insert(self.text_of(&key)?.to_string(), self.export(&member, levels - 1)?);
                 }

@@ -1,7 +1,5 @@
 //! Expressions, references and assignment.
 
-use smallvec::SmallVec;
-
 use super::Renderer;
 use crate::ast::{Expr, Operator, Prepared, Reference, STAGE_VARIABLES, Step};
 use crate::budget::Flow;
@@ -20,7 +18,7 @@ impl<'a> Renderer<'a> {
             Expr::Text(text) => Ok(Value::str(text)),
             Expr::Reference(reference) => self.deeper(|renderer| renderer.reference(reference)),
             Expr::Interpolated(nodes) => {
-                let mut text = String::new();
+                let mut text = String::with_capacity(64);
                 self.nodes(nodes, &mut text)?;
                 self.heap.text(&text)
             }
@@ -155,12 +153,25 @@ impl<'a> Renderer<'a> {
         })
     }
 
+    #[inline]
     fn follow(&mut self, reference: &'a Reference, steps: &'a [Step]) -> Flow<Value<'a>> {
         self.at = reference.at;
         if matches!(self.variables[reference.variable], Value::StageVariables) {
             self.variables[STAGE_VARIABLES] = self.stage_variables()?;
         }
-        let mut value = self.variables[reference.variable].clone();
+        // Leading map properties, the commonest steps, are walked without copying a value.
+        let (mut found, mut steps) = (&self.variables[reference.variable], steps);
+        while let (Value::Map(map), [Step::Property(name, getter), rest @ ..]) = (found, steps)
+            && *getter != Method::GetClass
+        {
+            self.heap.meter.scan(name.len())?;
+            let Some(member) = self.heap.maps[*map].named(name) else { return Ok(Value::Null) };
+            (found, steps) = (member, rest);
+        }
+        if steps.is_empty() { Ok(found.clone()) } else { self.take_steps(reference.at, found.clone(), steps) }
+    }
+
+    fn take_steps(&mut self, at: usize, mut value: Value<'a>, steps: &'a [Step]) -> Flow<Value<'a>> {
         for step in steps {
             if matches!(value, Value::Null) {
                 break;
@@ -170,16 +181,21 @@ impl<'a> Renderer<'a> {
                 Step::Property(name, getter) => self.property(&value, name, *getter)?,
                 Step::Index(index) => {
                     let index = self.index(&value, index)?;
-                    self.at = reference.at;
+                    self.at = at;
                     self.call(&value, Method::Get, &[index], &Prepared::Nothing)?
+                }
+                Step::Call(call) if call.arguments.len() == 1 => {
+                    let argument = self.evaluate(&call.arguments[0])?;
+                    self.at = at;
+                    self.call(&value, call.method, std::slice::from_ref(&argument), &call.prepared)?
                 }
                 Step::Call(call) => {
                     self.heap.meter.steps(call.arguments.len())?;
-                    let mut arguments = SmallVec::<[Value<'a>; 2]>::new();
+                    let mut arguments = Vec::with_capacity(call.arguments.len());
                     for argument in &call.arguments {
                         arguments.push(self.evaluate(argument)?);
                     }
-                    self.at = reference.at;
+                    self.at = at;
                     self.call(&value, call.method, &arguments, &call.prepared)?
                 }
             };

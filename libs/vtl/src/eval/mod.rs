@@ -46,7 +46,7 @@ pub(crate) fn render(
     variables.extend([Value::Input, Value::Util, Value::Context, Value::StageVariables]);
     variables.resize(template.variables, Value::Null);
     let mut renderer = Renderer {
-        heap: Heap { lists: Vec::new(), maps: Vec::new(), meter: Meter::new(budget) },
+        heap: Heap { lists: Vec::with_capacity(16), maps: Vec::with_capacity(16), meter: Meter::new(budget) },
         host,
         loops: Vec::new(),
         caches: Caches::default(),
@@ -56,7 +56,7 @@ pub(crate) fn render(
         open_blocks: Vec::new(),
         at: 0,
     };
-    let mut out = String::with_capacity(template.source.len());
+    let mut out = String::with_capacity(template.source.len() + 256);
     let finished = match renderer.nodes(&template.nodes, &mut out) {
         Err(Halt::Error(error)) => Err(Halt::Error(error)),
         _ => renderer.changed_overrides(),

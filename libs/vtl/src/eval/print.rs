@@ -56,7 +56,8 @@ impl<'a> Renderer<'a> {
         let meter = &mut self.heap.meter;
         meter.write(out, "\"")?;
         let mut from = 0;
-        for (at, c) in text.char_indices() {
+        let plain = text.bytes().all(|byte| matches!(byte, b' '..=b'~') && byte != b'"' && byte != b'\\');
+        for (at, c) in text.char_indices().take_while(|_| !plain) {
             if matches!(c, '"' | '\\' | '\0'..' ' | '\u{7f}'..='\u{9f}' | '\u{2000}'..='\u{20ff}') {
                 meter.write(out, &text[from..at])?;
                 crate::methods::escape_char(c, meter, out)?;

@@ -141,7 +141,7 @@ impl<'a> Renderer<'a> {
         let (entries, keys) = (&mut self.heap.maps[map].entries, &self.heap.lists[keys].items);
         keys.iter().chain(entries.keys()).try_for_each(|key| self.heap.meter.scan(key.weight()))?;
         let kept: Entries<'a> = keys.iter().map(|key| (key.clone(), Null)).collect();
-        entries.retain(|key, _| kept.contains_key(key));
+        *entries = entries.to_vec().into_iter().filter(|(key, _)| kept.contains_key(key)).collect();
         Ok(())
     }
 
@@ -177,7 +177,7 @@ impl<'a> Renderer<'a> {
             },
             (Method::Replace, [key, value]) if entries.contains_key(key) => self.put(map, key, value)?,
             (Method::PutAll, [Value::Map(other)]) => {
-                for (key, value) in self.heap.maps[*other].entries.clone() {
+                for (key, value) in self.heap.maps[*other].entries.to_vec() {
                     self.heap.meter.scan(key.weight())?;
                     self.put(map, &key, &value)?;
                 }
@@ -185,7 +185,7 @@ impl<'a> Renderer<'a> {
             }
             (Method::Remove, [key]) => {
                 self.heap.meter.steps(entries.len() / 8)?;
-                entries.shift_remove(key).unwrap_or(Null)
+                entries.remove(key).unwrap_or(Null)
             }
             (Method::Clear, []) => {
                 *entries = Entries::default();
@@ -208,7 +208,7 @@ impl<'a> Renderer<'a> {
                 }
             }
             (Method::EntrySet, []) => {
-                let copy = entries.clone();
+                let copy = entries.to_vec();
                 let entry = |(key, value)| Ok(Value::Entry(map, self.heap.list_id(ListKind::View, vec![key, value])?));
                 let pairs = copy.into_iter().map(entry).collect::<Flow<_>>()?;
                 self.heap.list(ListKind::View, pairs)?

@@ -58,6 +58,13 @@ fn a_malformed_body_matters_only_when_it_is_parsed() {
 }
 
 #[test]
+fn a_large_map_keeps_its_order() {
+    let template = "#set($m = {})#foreach($i in [1..20])#set($m[\"k$i\"] = $i)#end#set($m.k2 = 0)\
+        $m.remove('k1') $m.size() $m.k20 $m.values().toArray().subList(0, 3)";
+    assert_eq!(render(template, "").unwrap(), "1 19 20 [0, 3, 4]");
+}
+
+#[test]
 fn parse_errors_are_located() {
     for (template, line, column) in
         [("a\né #if(true)", 2, 3), ("#set($a = )", 1, 11), ("\n$s.split('(')", 2, 10), ("$input.path('$.')", 1, 13)]
