@@ -1,1 +1,113 @@
-fn main() {}
+//! The one binary: arguments and wiring.
+
+mod check;
+mod diagnostics;
+mod files;
+mod function;
+mod import;
+
+use std::io::{ErrorKind, IsTerminal, Write};
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+use tracing_subscriber::EnvFilter;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// Amazon API Gateway on your own Kubernetes cluster
+#[derive(Parser)]
+#[command(name = "portico", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// What to log: a level, or directives such as `warn,portico_dataplane=debug`
+    #[arg(
+        long,
+        env = "PORTICO_LOG",
+        global = true,
+        default_value = "info",
+        value_name = "FILTER",
+        help_heading = "Logging"
+    )]
+    log: String,
+    /// How to write log lines
+    #[arg(
+        long,
+        env = "PORTICO_LOG_FORMAT",
+        global = true,
+        default_value = "text",
+        value_name = "FORMAT",
+        help_heading = "Logging"
+    )]
+    log_format: TextOrJson,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Report every problem in manifests or a definition, and print each API's revision
+    Check(check::Args),
+    /// Print manifests for a definition, or for AWS's CSV of API keys
+    Import(import::Args),
+    /// Host a Lambda runtime behind Lambda's Invoke API
+    Function(function::Args),
+    /// Print a shell's completion script
+    Completions {
+        #[arg(env = "PORTICO_SHELL")]
+        shell: clap_complete::Shell,
+    },
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum TextOrJson {
+    Text,
+    Json,
+}
+
+fn main() -> ExitCode {
+    let Err(error) = run(Cli::parse()) else { return ExitCode::SUCCESS };
+    if !error.is::<diagnostics::Reported>() {
+        // There is nowhere left to report a failure to write this.
+        let _ = writeln!(std::io::stderr(), "error: {error:#}");
+    }
+    ExitCode::FAILURE
+}
+
+fn run(cli: Cli) -> anyhow::Result<()> {
+    start_logging(&cli.log, cli.log_format)?;
+    // This fails only if a provider is installed already.
+    let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
+    match cli.command {
+        Command::Check(args) => check::run(args),
+        Command::Import(args) => import::run(args),
+        Command::Function(args) => function::run(args),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "portico", &mut script);
+            print_out(script)
+        }
+    }
+}
+
+fn start_logging(filter: &str, format: TextOrJson) -> anyhow::Result<()> {
+    let filter = EnvFilter::try_new(filter).map_err(|error| anyhow::anyhow!("--log `{filter}`: {error}"))?;
+    let logger = tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr);
+    match format {
+        TextOrJson::Text => logger.with_ansi(wants_colour()).with_target(false).init(),
+        TextOrJson::Json => logger.json().flatten_event(true).init(),
+    }
+    Ok(())
+}
+
+fn wants_colour() -> bool {
+    std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+}
+
+/// Writes a command's result. A reader that has seen enough, such as `head`, is not an error.
+fn print_out(text: impl AsRef<[u8]>) -> anyhow::Result<()> {
+    let mut stdout = std::io::stdout().lock();
+    match stdout.write_all(text.as_ref()).and_then(|()| stdout.flush()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(anyhow::anyhow!("cannot write the output: {error}")),
+        _ => Ok(()),
+    }
+}

@@ -1,8 +1,36 @@
 //! Definition files to resources, and resources to OpenAPI.
+//!
+//! Every format is parsed into one kind of tree, whose values remember their place. Placeholders are filled in, the
+//! tree is reshaped into specs, and only then are those read as resource types. So any field can be traced to a line.
+
+mod cloudformation;
+mod draft;
+mod file;
+mod files;
+mod manifests;
+mod names;
+mod oci;
+mod openapi;
+mod placeholders;
+mod problem;
+mod text;
+mod variables;
 
 use std::collections::BTreeMap;
 
 use portico_crds::{ApiKind, BasePath, Resource};
+
+use draft::Draft;
+pub use file::{File, Format};
+use files::Files;
+pub use files::Reader;
+pub use manifests::{Manifest, read_manifests, write_manifests};
+pub use names::{is_object_name, slug};
+use placeholders::Filler;
+use problem::Problems;
+pub use problem::{Excerpt, Place, Problem, Severity, suggest};
+pub use text::{MAX_FILE_BYTES, Origin, decode, to_yaml};
+pub use variables::read_variables;
 
 /// How to read a definition.
 #[derive(Clone, Debug, Default)]
@@ -13,6 +41,8 @@ pub struct Options {
     pub name: String,
     pub namespace: String,
     pub kind: ApiKind,
+    /// Let a template's resource type decide the kind, in place of `kind`.
+    pub infer_kind: bool,
     /// Values for placeholders, pseudo-parameters such as `AWS::Region` included.
     pub variables: BTreeMap<String, String>,
     pub base_path: BasePath,
@@ -21,53 +51,49 @@ pub struct Options {
     pub backend: Option<String>,
 }
 
-/// A place in a file, counted from 1.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Place {
-    pub file: String,
-    pub line: u32,
-    pub column: u32,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Severity {
-    Error,
-    /// Something to fill in before the API can be served.
-    Missing,
-    Warning,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct Problem {
-    pub severity: Severity,
-    pub place: Place,
-    pub message: String,
-    pub help: Option<String>,
-}
-
-/// Where a resource's fields were written.
-#[derive(Clone, Debug, Default)]
-pub struct Origin(Place);
-
-impl Origin {
-    /// The place of a field, or of its nearest known parent. `within` is a line and column inside the field's text.
-    pub fn locate(&self, _pointer: &str, _within: Option<(u32, u32)>) -> Place {
-        self.0.clone()
-    }
-}
-
 #[derive(Clone, Debug, Default)]
 pub struct Imported {
-    /// The API first, then its Authorizers, Models and Routes.
+    /// The API first, then its Authorizers, Models and Routes. Not to be used if any problem is an error.
     pub resources: Vec<(Resource, Origin)>,
     pub problems: Vec<Problem>,
 }
 
 /// Reads a definition. `read` gives the files that it refers to, by their path.
-pub fn import(_bytes: &[u8], _options: &Options, _read: &dyn Fn(&str) -> Option<Vec<u8>>) -> Imported {
-    let message = "definitions cannot be read yet".into();
-    let problem = Problem { severity: Severity::Error, place: Place::default(), message, help: None };
-    Imported { resources: Vec::new(), problems: vec![problem] }
+pub fn import(bytes: &[u8], options: &Options, read: Reader) -> Imported {
+    match File::parse(&options.file, bytes, &options.variables) {
+        Ok(file) => import_merged(&[file], options, read),
+        Err(problem) => Imported { resources: Vec::new(), problems: vec![problem] },
+    }
+}
+
+/// Reads several definitions as one API, each merged over those before it.
+pub fn import_merged(definitions: &[File], options: &Options, read: Reader) -> Imported {
+    let problems = Problems::default();
+    let drafts = definitions.iter().filter_map(|file| draft(file, &Files::new(options, &problems, read)));
+    let merged = drafts.reduce(|mut merged, later| {
+        if merged.kind != later.kind {
+            problems.error(&later.settings, format!("this {} cannot be merged into a {}", later.kind, merged.kind));
+        }
+        merged.merge(later);
+        merged
+    });
+    let resources = merged.map(|draft| draft.into_resources(options, &problems)).unwrap_or_default();
+    Imported { resources, problems: problems.into_list() }
+}
+
+fn draft(file: &File, files: &Files) -> Option<Draft> {
+    let (options, problems) = (files.options, files.problems);
+    let root = file.only_document(problems)?;
+    let filler = Filler::new(&root, options, problems, files);
+    match file.format() {
+        Format::OpenApi => openapi::read(&filler.fill(&root)?, options.kind, files),
+        Format::Template => cloudformation::read(&root, &filler, files),
+        Format::Smithy | Format::Oci | Format::Manifests | Format::Unknown => {
+            let help = "a definition is OpenAPI, a SAM or CloudFormation template, a Smithy model or an OCI deployment";
+            problems.error_with_help(&root, "this is not an API definition", help);
+            None
+        }
+    }
 }
 
 /// The OpenAPI 3 JSON that a stage may show its clients: no integrations, authorizer settings or policy.

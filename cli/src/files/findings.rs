@@ -1,0 +1,90 @@
+//! The compiler's diagnostics, traced back to the files.
+
+use portico_compiler::{Compiler, Diagnostic, Severity as Blame};
+use portico_crds::Key;
+use portico_import::{Problem, Severity, suggest};
+
+use super::Loaded;
+use crate::diagnostics::Finding;
+
+impl Loaded {
+    /// What went wrong in reading, and what `compiler` says about the objects, in the order of the files.
+    pub(crate) fn findings(&self, compiler: &Compiler) -> Vec<Finding> {
+        self.findings_excusing(compiler, |_| false)
+    }
+
+    /// The same, where an error that `excuse` accepts is only a warning.
+    pub(crate) fn findings_excusing(&self, compiler: &Compiler, excuse: impl Fn(&Diagnostic) -> bool) -> Vec<Finding> {
+        let mut all: Vec<_> =
+            compiler.reports().flat_map(|(key, report)| report.diagnostics.iter().map(move |one| (key, one))).collect();
+        all.sort_by_key(|(key, _)| *key);
+        let has_cause = self.has_errors() || all.iter().any(|(_, diagnostic)| diagnostic.severity == Blame::Error);
+        let mut findings = self.reading_findings();
+        for (key, diagnostic) in all {
+            let is_echo = match diagnostic.severity {
+                Blame::Blocked => has_cause,
+                _ => self.is_echo(key, diagnostic),
+            };
+            if !is_echo {
+                let is_mild = diagnostic.severity == Blame::Warning && !self.fail_on_warnings;
+                let severity = if is_mild || excuse(diagnostic) { Severity::Warning } else { Severity::Error };
+                findings.push(self.finding(key, diagnostic, severity));
+            }
+        }
+        let order = |finding: &Finding| {
+            let Problem { place, message, .. } = &finding.problem;
+            (place.file.clone(), place.line, place.column, message.clone())
+        };
+        findings.sort_by_cached_key(order);
+        // Routes that share an integration share its faults.
+        findings.dedup_by(|a, b| a.problem == b.problem && a.problem.place.line > 0);
+        findings
+    }
+
+    /// What went wrong in reading.
+    pub(crate) fn reading_findings(&self) -> Vec<Finding> {
+        self.problems.iter().cloned().map(Finding::from).collect()
+    }
+
+    /// Whether a diagnostic only follows from a problem in reading, which is shown already.
+    fn is_echo(&self, key: &Key, diagnostic: &Diagnostic) -> bool {
+        let Some(origin) = self.origins.get(key).filter(|_| self.has_errors()) else { return false };
+        let is_left_out =
+            diagnostic.reason == "NotFound" && self.problems.iter().any(|problem| problem.severity == Severity::Error);
+        is_left_out || origin.is_unfilled(&diagnostic.pointer)
+    }
+
+    fn finding(&self, key: &Key, diagnostic: &Diagnostic, severity: Severity) -> Finding {
+        let origin = self.origins.get(key).cloned().unwrap_or_default();
+        let mut problem = Problem {
+            severity,
+            place: origin.locate(&diagnostic.pointer, diagnostic.within),
+            message: diagnostic.message.clone(),
+            help: diagnostic.help.clone(),
+        };
+        if diagnostic.reason == "Malformed" {
+            if problem.message.starts_with("unknown field") {
+                problem.place = origin.locate_key(&diagnostic.pointer);
+            }
+            shorten(&mut problem);
+        }
+        if let Some((line, _)) = diagnostic.within.filter(|_| diagnostic.pointer.ends_with("/configMapRefs")) {
+            problem.message = format!("line {line} of the definition: {}", problem.message);
+        }
+        if diagnostic.pointer == "/spec/integration" && diagnostic.reason == "NotFound" && self.is_imported(key) {
+            problem.help = Some("add x-amazon-apigateway-integration, or proxy it with --backend URL".into());
+        }
+        Finding { problem, subject: Some((key.clone(), diagnostic.field())) }
+    }
+}
+
+/// Turns "unknown field `x`, expected one of `a`, `b`" into a suggestion, if one of those is close.
+fn shorten(problem: &mut Problem) {
+    let Some((fault, expected)) = problem.message.split_once(", expected ").filter(|(it, _)| it.starts_with("unknown"))
+    else {
+        return;
+    };
+    let nearest = fault.split('`').nth(1).and_then(|name| suggest(name, expected.split('`').skip(1).step_by(2)));
+    problem.help = nearest.or_else(|| Some(format!("expected {expected}")));
+    problem.message = fault.to_owned();
+}

@@ -1,0 +1,218 @@
+//! Reading the paths on a command line into objects for the compiler.
+
+mod args;
+mod disk;
+mod findings;
+mod stage;
+
+use std::cell::RefCell;
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::path::{Path, PathBuf};
+
+use portico_compiler::{Compiler, Installation, Object};
+use portico_crds::{ApiKind, Key, Kind, Resource, Spec};
+use portico_import::{File, Format, Manifest, Options, Origin, Place, Problem, Severity};
+
+use args::{ApiType, Mode};
+pub(crate) use args::{InstallationArgs, SourceArgs};
+
+/// What the paths hold.
+#[derive(Default)]
+pub(crate) struct Loaded {
+    pub(crate) objects: Vec<Object>,
+    /// Every file and folder that was read or looked for. A change to one calls for a reload.
+    pub(crate) files: Vec<PathBuf>,
+    problems: Vec<Problem>,
+    origins: HashMap<Key, Origin>,
+    /// The objects that come from a definition or a CSV file.
+    imported: HashSet<Key>,
+    fail_on_warnings: bool,
+}
+
+pub(crate) fn load(args: &SourceArgs, installation: &Installation) -> Loaded {
+    let mut loaded = Loaded { fail_on_warnings: args.fail_on_warnings, ..Loaded::default() };
+    let options = Options {
+        name: args.name.clone().unwrap_or_default(),
+        namespace: args.namespace().to_owned(),
+        kind: if args.api_type == Some(ApiType::Http) { ApiKind::HttpApi } else { ApiKind::RestApi },
+        infer_kind: args.api_type.is_none(),
+        variables: loaded.variables(args, installation),
+        base_path: args.base_path,
+        terraform: args.terraform,
+        backend: args.backend.clone(),
+        ..Options::default()
+    };
+    let mut definitions = Vec::new();
+    for (path, named) in loaded.expand(&args.paths) {
+        definitions.extend(loaded.read_file(&path, named, &options));
+    }
+    if args.mode == Mode::Overwrite {
+        definitions.drain(..definitions.len().saturating_sub(1));
+    }
+    let api = loaded.import(&definitions, &options);
+    loaded.add_stage_and_keys(api, args);
+    if loaded.objects.is_empty() && !loaded.has_errors() {
+        loaded.problems.push(Problem::error(Place::default(), "the paths hold no Portico manifest and no definition"));
+    }
+    for problem in loaded.problems.iter_mut().filter(|problem| problem.severity == Severity::Warning) {
+        problem.severity = if args.fail_on_warnings { Severity::Error } else { Severity::Warning };
+    }
+    loaded
+}
+
+impl Loaded {
+    /// Reading failed, so `objects` may be incomplete and must not be served.
+    pub(crate) fn has_errors(&self) -> bool {
+        self.problems.iter().any(|problem| problem.severity != Severity::Warning)
+    }
+
+    /// A new compiler that has compiled the objects.
+    pub(crate) fn compile(&self, installation: Installation) -> Compiler {
+        let mut compiler = Compiler::new(installation);
+        self.objects.iter().for_each(|object| compiler.upsert(object.clone()));
+        compiler.compile();
+        compiler
+    }
+
+    pub(crate) fn is_imported(&self, key: &Key) -> bool {
+        self.imported.contains(key)
+    }
+
+    /// Whether the command line describes this object, and no file does.
+    pub(crate) fn is_from_flags(&self, key: &Key) -> bool {
+        !self.origins.contains_key(key)
+    }
+
+    fn variables(&mut self, args: &SourceArgs, installation: &Installation) -> BTreeMap<String, String> {
+        let mut variables = installation.pseudo_parameters();
+        for path in &args.var_file {
+            match self.read(path).map(|bytes| portico_import::read_variables(&name_of(path), &bytes)) {
+                Some(Ok(values)) => variables.extend(values),
+                Some(Err(problem)) => self.problems.push(problem),
+                None => {}
+            }
+        }
+        variables.extend(args.var.iter().cloned());
+        variables
+    }
+
+    /// Each file once, and whether it was named itself rather than found in a folder.
+    fn expand(&mut self, paths: &[PathBuf]) -> Vec<(PathBuf, bool)> {
+        let (mut files, mut seen) = (Vec::new(), HashSet::new());
+        for path in paths {
+            match path.is_dir().then(|| disk::walk(path, &mut seen)) {
+                None => files.push((path.clone(), true)),
+                Some(Ok(found)) => {
+                    let (folders, found): (Vec<_>, Vec<_>) = found.into_iter().partition(|path| path.is_dir());
+                    self.files.extend(folders);
+                    files.extend(found.into_iter().map(|path| (path, false)));
+                }
+                Some(Err(error)) => self.unreadable(path, &error),
+            }
+        }
+        files.retain(|(path, _)| seen.insert(path.canonicalize().unwrap_or_else(|_| path.clone())));
+        files
+    }
+
+    fn read(&mut self, path: &Path) -> Option<Vec<u8>> {
+        self.files.extend((!disk::is_stdin(path)).then(|| path.to_owned()));
+        disk::read(path).map_err(|error| self.unreadable(path, &error)).ok()
+    }
+
+    fn unreadable(&mut self, path: &Path, error: &std::io::Error) {
+        self.problems.push(Problem::error(Place::line_of(&name_of(path), 0), format!("cannot read this: {error}")));
+    }
+
+    /// Takes in a file's manifests, or gives the file back if it is a definition.
+    fn read_file(&mut self, path: &Path, named: bool, options: &Options) -> Option<File> {
+        let (name, bytes) = (name_of(path), self.read(path)?);
+        let file =
+            File::parse(&name, &bytes, &options.variables).map_err(|problem| self.problems.push(problem)).ok()?;
+        match file.format() {
+            Format::Manifests => {
+                let (manifests, problems) = portico_import::read_manifests(&file, &options.namespace);
+                self.problems.extend(problems);
+                manifests.into_iter().for_each(|manifest| self.add(manifest));
+            }
+            // A folder may also hold the parts of a definition, and files that are for other tools.
+            Format::Unknown if !named => {}
+            _ => return Some(file),
+        }
+        None
+    }
+
+    fn add(&mut self, Manifest { key, spec, origin }: Manifest) {
+        if let Some(first) = self.origins.get(&key) {
+            let problem = Problem::error(origin.locate("/metadata/name", None), format!("{key} is defined twice"));
+            return self.problems.push(problem.with_help(format!("the other is at {}", first.locate("", None))));
+        }
+        self.origins.insert(key.clone(), origin);
+        self.objects.push(Object { key, generation: 1, created: 0, spec, status: <_>::default() });
+    }
+
+    /// Adds the API that the definitions describe. As in a cluster, a manifest replaces the part that it stands for.
+    fn import(&mut self, definitions: &[File], options: &Options) -> Option<Key> {
+        let referred = RefCell::new(Vec::new());
+        let imported = portico_import::import_merged(definitions, options, &|path| {
+            referred.borrow_mut().push(PathBuf::from(path));
+            Path::new(path).is_file().then(|| disk::read(Path::new(path)).ok())?
+        });
+        self.files.extend(referred.into_inner());
+        self.problems.extend(imported.problems);
+        let written: HashSet<_> = self.objects.iter().filter_map(|it| role(&it.key, it.spec.as_ref().ok()?)).collect();
+        let api = imported.resources.first().map(|(api, _)| api.key.clone());
+        for (Resource { key, spec }, origin) in imported.resources {
+            if !role(&key, &spec).is_some_and(|role| written.contains(&role)) {
+                self.imported.insert(key.clone());
+                self.add(Manifest { key, spec: Ok(spec), origin });
+            }
+        }
+        api.filter(|api| api.kind.api().is_some())
+    }
+
+    fn add_stage_and_keys(&mut self, api: Option<Key>, args: &SourceArgs) {
+        let serves = |object: &Object, api: &Key| {
+            let reference = match &object.spec {
+                Ok(Spec::Stage(stage)) => Some(&stage.api_ref),
+                Err(malformed) if object.key.kind == Kind::Stage => malformed.api_ref.as_ref(),
+                _ => None,
+            };
+            reference.is_some_and(|reference| object.key.sibling(reference.kind, &reference.name) == *api)
+        };
+        match api.filter(|api| !self.objects.iter().any(|object| serves(object, api))) {
+            Some(api) => self.objects.push(stage::stage(&api, args).into()),
+            None => {
+                for object in &mut self.objects {
+                    if let Ok(Spec::Stage(stage)) = &mut object.spec {
+                        stage.variables.extend(args.stage_var.iter().cloned());
+                    }
+                }
+            }
+        }
+        let mut stages: Vec<_> = self.objects.iter().map(|it| &it.key).filter(|key| key.kind == Kind::Stage).collect();
+        stages.sort();
+        let by_namespace = stages.chunk_by(|a, b| a.namespace == b.namespace);
+        let keys: Vec<_> = by_namespace.flat_map(|stages| stage::api_keys(stages, &args.api_key)).collect();
+        self.objects.extend(keys.into_iter().map(Object::from));
+    }
+}
+
+/// What makes two parts of an API the same one.
+fn role(key: &Key, spec: &Spec) -> Option<(Key, String)> {
+    match spec {
+        Spec::Route(route) => {
+            let address = route.method.zip(route.path.as_ref()).map(|(method, path)| format!("{method} {path}"));
+            Some((key.sibling(Kind::Route, &route.api_ref.name), address.or_else(|| route.route_key.clone())?))
+        }
+        Spec::Model(model) => Some((
+            key.sibling(Kind::Model, &model.api_ref.name),
+            model.name.clone().unwrap_or_else(|| key.name.clone()),
+        )),
+        Spec::Authorizer(_) => Some((key.clone(), String::new())),
+        _ => None,
+    }
+}
+
+fn name_of(path: &Path) -> String {
+    if disk::is_stdin(path) { "<stdin>".into() } else { path.display().to_string() }
+}

@@ -1,0 +1,135 @@
+//! The files that a definition refers to, and the budget for all that it expands to.
+
+use std::cell::{Cell, RefCell};
+use std::collections::HashMap;
+
+use percent_encoding::percent_decode_str;
+
+use crate::placeholders::Filler;
+use crate::problem::Problems;
+use crate::text::{MAX_WEIGHT, Node};
+use crate::{File, Options};
+
+const MAX_HOPS: usize = 32;
+const MAX_INCLUDE_DEPTH: usize = 2;
+
+/// Gives a file's content by its path.
+pub type Reader<'a> = &'a dyn Fn(&str) -> Option<Vec<u8>>;
+
+pub(crate) struct Files<'a> {
+    pub(crate) options: &'a Options,
+    pub(crate) problems: &'a Problems,
+    read: Reader<'a>,
+    /// With placeholders filled in. None for a file that cannot be read.
+    roots: RefCell<HashMap<String, Option<Node>>>,
+    spent: Cell<usize>,
+    includes: Cell<usize>,
+}
+
+impl<'a> Files<'a> {
+    pub(crate) fn new(options: &'a Options, problems: &'a Problems, read: Reader<'a>) -> Self {
+        Self { options, problems, read, roots: RefCell::default(), spent: Cell::new(0), includes: Cell::new(0) }
+    }
+
+    /// Makes `root` what `#` means in its file.
+    pub(crate) fn add(&self, root: &Node) {
+        self.roots.borrow_mut().insert(normalize(root.file()), Some(root.clone()));
+    }
+
+    /// False, with an error, once the definition has grown too large.
+    pub(crate) fn spend(&self, at: &Node, weight: usize) -> bool {
+        let before = self.spent.replace(self.spent.get().saturating_add(weight));
+        if before <= MAX_WEIGHT && self.spent.get() > MAX_WEIGHT {
+            self.problems.error(at, "the definition is too large once its references and placeholders are expanded");
+        }
+        self.spent.get() <= MAX_WEIGHT
+    }
+
+    /// What `node` stands for: itself, or the end of its chain of `$ref`s. None, once reported, if that leads nowhere.
+    pub(crate) fn follow(&self, node: &Node) -> Option<Node> {
+        let mut current = node.clone();
+        for _ in 0..MAX_HOPS {
+            let Some(reference) = current.get("$ref") else { return Some(current) };
+            let (_, mut target) = self.target(reference)?;
+            self.spend(reference, target.weight()).then_some(())?;
+            // What is written beside a `$ref`, such as `security`, must not be lost.
+            current.take("$ref");
+            target.extend(&current);
+            current = target;
+        }
+        self.problems.error(node, "this `$ref` leads back to itself");
+        None
+    }
+
+    /// What a `$ref` names, and a text that is the same for every reference to it.
+    pub(crate) fn target(&self, reference: &Node) -> Option<(String, Node)> {
+        let written = reference.as_str().unwrap_or_default();
+        let (address, pointer) = written.split_once('#').unwrap_or((written, ""));
+        let path = if address.is_empty() { normalize(reference.file()) } else { self.path(address, reference)? };
+        if !self.roots.borrow().contains_key(&path) {
+            let root = self.load(&path, reference);
+            let root = root.and_then(|root| Filler::new(&root, self.options, self.problems, self).fill(&root));
+            self.roots.borrow_mut().insert(path.clone(), root);
+        }
+        let pointer = percent_decode_str(pointer).decode_utf8_lossy();
+        let root = self.roots.borrow().get(&path)?.clone()?;
+        let target = root.pointer(&pointer).filter(|_| !written.is_empty() && !pointer.starts_with(|c| c != '/'));
+        if target.is_none() {
+            let (parent, name) = pointer.rsplit_once('/').unwrap_or_default();
+            let help = root.pointer(parent).and_then(|parent| crate::suggest(name, parent.keys()));
+            self.problems.report(crate::Severity::Error, reference, format!("`{written}` does not exist"), help);
+        }
+        Some((format!("{path}#{pointer}"), target?.clone()))
+    }
+
+    /// The file at `location`, as `fill` leaves it.
+    pub(crate) fn include(&self, location: &Node, fill: impl FnOnce(&Node) -> Option<Node>) -> Option<Node> {
+        let depth = self.includes.get();
+        let root =
+            self.path(location.as_str().unwrap_or_default(), location).and_then(|path| self.load(&path, location));
+        // What is not there may have been a policy or a route's security, so the import cannot go on without it.
+        let Some(root) = root.filter(|_| depth < MAX_INCLUDE_DEPTH) else {
+            self.problems.error(location, "this file cannot be included");
+            return None;
+        };
+        self.includes.set(depth + 1);
+        let filled = fill(&root);
+        self.includes.set(depth);
+        filled
+    }
+
+    fn path(&self, address: &str, at: &Node) -> Option<String> {
+        if address.contains("://") || address.starts_with('/') {
+            let message = format!("`{address}` is not a file beside this one, and nothing is fetched");
+            self.problems.missing(at, message, "save a copy, and refer to it by a relative path");
+            return None;
+        }
+        let folder = at.file().rsplit_once('/').map_or(String::new(), |(folder, _)| format!("{folder}/"));
+        Some(normalize(&format!("{folder}{}", percent_decode_str(address).decode_utf8_lossy())))
+    }
+
+    fn load(&self, path: &str, at: &Node) -> Option<Node> {
+        self.spend(at, 1).then_some(())?;
+        let Some(bytes) = (self.read)(path) else {
+            let help = "put it there, or write its content in place of the reference";
+            self.problems.missing(at, format!("the file `{path}` cannot be read"), help);
+            return None;
+        };
+        self.spend(at, bytes.len() / 16).then_some(())?;
+        let file = File::parse(path, &bytes, &self.options.variables).map_err(|problem| self.problems.push(problem));
+        file.ok()?.only_document(self.problems)
+    }
+}
+
+/// A path without `.`, and without `..` where it can be taken out.
+pub(crate) fn normalize(path: &str) -> String {
+    let mut parts = Vec::new();
+    for part in path.split('/') {
+        match (part, parts.last()) {
+            (".", _) | ("", Some(_)) => {}
+            ("..", Some(last)) if !matches!(*last, ".." | "") => drop(parts.pop()),
+            _ => parts.push(part),
+        }
+    }
+    parts.join("/")
+}

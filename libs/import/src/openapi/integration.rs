@@ -1,0 +1,62 @@
+//! `x-amazon-apigateway-integration`.
+
+use portico_crds::ApiKind;
+
+use super::Importer;
+use crate::text::Node;
+
+impl Importer<'_> {
+    pub(super) fn integration(&self, written: &Node) -> Option<Node> {
+        let mut integration = self.files.follow(written)?;
+        integration.take("description");
+        if let Some(responses) = integration.take("responses") {
+            if !responses.is_map() {
+                self.problems.error(&responses, "`responses` is a map, from a selection pattern to a response");
+            }
+            let list = responses.members().filter_map(|(pattern, response)| self.response(pattern, response));
+            integration.set("integrationResponses", responses.list(list));
+        }
+        integration.set("requestTemplates", integration.get("requestTemplates").map(templates));
+        if let Some(version) = integration.take("payloadFormatVersion").map(|version| format_version(&version))
+            && (version.as_str() == Some("1.0") || self.is_for(ApiKind::HttpApi, "payloadFormatVersion", &version))
+            && !version.unfilled
+        {
+            integration.set("payloadFormatVersion", version);
+        }
+        // An action's parameter may be written as a map, and is sent as JSON.
+        if let Some(parameters) = integration.get("requestParameters").filter(|parameters| parameters.is_map()) {
+            let as_text = |value: &Node| match value.is_map() || value.is_list() {
+                true => value.text(value.to_json().to_string()),
+                false => value.clone(),
+            };
+            let parameters = parameters.map(parameters.members().map(|(name, value)| (name, as_text(value))));
+            integration.set("requestParameters", parameters);
+        }
+        Some(integration)
+    }
+
+    fn response(&self, pattern: &str, written: &Node) -> Option<Node> {
+        let response = if written.is_null() { written.empty_map() } else { self.files.follow(written)? };
+        let templates = response.get("responseTemplates").map(templates);
+        let pattern = (pattern != "default").then(|| written.key().text(pattern));
+        Some(response.with("selectionPattern", pattern).with("responseTemplates", templates))
+    }
+}
+
+/// AWS's exports write an empty template as `__passthrough__`.
+fn templates(written: &Node) -> Node {
+    let template = |text: &Node| if text.as_str() == Some("__passthrough__") { text.text("") } else { text.clone() };
+    if written.is_map() {
+        written.map(written.members().map(|(key, text)| (key, template(text))))
+    } else {
+        written.clone()
+    }
+}
+
+/// A tool that rewrites YAML or JSON turns an unquoted 2.0 into 2.
+pub(super) fn format_version(version: &Node) -> Node {
+    match version.as_str() {
+        Some(whole @ ("1" | "2")) => version.text(format!("{whole}.0")),
+        _ => version.clone(),
+    }
+}

@@ -1,0 +1,138 @@
+//! An operation, as a Route.
+
+use portico_crds::{ApiKind, Method};
+
+use super::settings::full_validator;
+use super::{Importer, OWN_EXTENSION, Version, extension};
+use crate::names::pascal_case;
+use crate::text::Node;
+
+impl Importer<'_> {
+    pub(super) fn operation(&mut self, method: Method, base: &str, path: &str, item: &Node, written: &Node) {
+        let empty = written.is_null().then(|| written.empty_map());
+        let Some(operation) = empty.or_else(|| self.resolved_map(written, "an operation")) else { return };
+        self.check_extensions(&operation, &["integration", "auth", "request-validator"]);
+        let at = &written.key();
+        let mut route = at.empty_map();
+        let is_default = self.draft.kind == ApiKind::HttpApi && path.trim_start_matches('/') == "$default";
+        let path = format!("{base}{path}");
+        let path = path.strip_suffix('/').filter(|path| !path.is_empty()).unwrap_or(&path);
+        let key = if is_default { "$default".to_owned() } else { format!("{method} {path}") };
+        if is_default {
+            route.set("routeKey", at.text(&key));
+        } else {
+            route.set("method", at.text(method.as_str()));
+            route.set("path", item.text(path));
+            if let Some(flag) = operation.get("isDefaultRoute").filter(|_| operation.is_true("isDefaultRoute")) {
+                self.problems.warn(flag, "only `/$default` on an HTTP API is a default route; see --api-type");
+            }
+        }
+        route.set("operationName", operation.get("operationId").cloned());
+        route.set("description", operation.get("description").or_else(|| operation.get("summary")).cloned());
+        route.set("requestValidator", self.validator(&operation));
+        self.security(&operation, &mut route);
+
+        let stem = pascal_case(operation.text_of("operationId").unwrap_or(&key.to_ascii_lowercase()));
+        self.request(item, &operation, &stem, &mut route);
+        self.responses(&operation, &stem, &mut route);
+        match (extension(&operation, "integration"), &self.files.options.backend) {
+            (Some(integration), _) => route.set("integration", self.integration(integration)),
+            (None, Some(url)) => {
+                let target = if is_default { "/".to_owned() } else { path.replace("+}", "}") };
+                let uri = at.text(format!("{}{target}", url.trim_end_matches('/')));
+                route.set("integration", at.map([("type", at.text("HTTP_PROXY")), ("uri", uri)]));
+                // A file that was not written for AWS names no validators, and its schemas are meant to hold.
+                if extension(self.root, "request-validators").is_none() {
+                    route.set("requestValidator", full_validator(at));
+                }
+            }
+            (None, None) => {}
+        }
+        operation.get(OWN_EXTENSION).iter().for_each(|own| route.extend(own));
+        // Each route takes a copy of what its path and the definition share, such as parameters and security.
+        let shared = item.get("parameters").into_iter().chain(self.root.get("security")).map(Node::weight);
+        if self.files.spend(at, route.weight() + shared.sum::<usize>()) {
+            self.draft.add_route(key, route, self.problems);
+        }
+    }
+
+    fn request(&mut self, item: &Node, operation: &Node, stem: &str, route: &mut Node) {
+        if !self.files.spend(operation, 1) {
+            return;
+        }
+        let name = format!("{stem}Request");
+        for written in item.items_of("parameters").iter().chain(operation.items_of("parameters")) {
+            let Some(parameter) = self.resolved_map(written, "a parameter") else { continue };
+            let location = match parameter.text_of("in").unwrap_or_default().to_ascii_lowercase().as_str() {
+                "query" => "querystring",
+                "header" => "header",
+                "path" => "path",
+                "body" => {
+                    route.set("requestModels", self.models_v2(&parameter, operation, "consumes", &name));
+                    continue;
+                }
+                other @ ("cookie" | "formdata") => {
+                    if parameter.is_true("required") {
+                        self.problems.warn(&parameter, format!("as on AWS, {other} parameters are not validated"));
+                    }
+                    continue;
+                }
+                _ => {
+                    self.problems
+                        .error(&parameter, "a parameter's `in` is query, header, path, cookie, body or formData");
+                    continue;
+                }
+            };
+            let Some(name) = parameter.text_of("name") else {
+                self.problems.error(&parameter, "this parameter has no name");
+                continue;
+            };
+            let required = match parameter.get("required") {
+                Some(required) if !required.unfilled && location != "path" => required.clone(),
+                required => parameter.plain(required.is_some() || location == "path"),
+            };
+            let name = if location == "path" { name.trim_end_matches('+') } else { name };
+            route.set_in(&["requestParameters", &format!("method.request.{location}.{name}")], required);
+        }
+        if let Some(body) = operation.get("requestBody").and_then(|body| self.resolved_map(body, "a request body")) {
+            route.set("requestModels", self.models_v3(&body, &name));
+        }
+    }
+
+    fn responses(&mut self, operation: &Node, stem: &str, route: &mut Node) {
+        // A range such as 4XX describes no response that a method can declare.
+        let is_status = |status: &str| status == "default" || status.parse::<u16>().is_ok();
+        for (status, written) in operation.members_of("responses").filter(|(status, _)| is_status(status)) {
+            let Some(response) = self.files.follow(written) else { continue };
+            let name = format!("{stem}{}Response", pascal_case(status));
+            let models = match self.version {
+                Version::V2 => self.models_v2(&response, operation, "produces", &name),
+                _ => self.models_v3(&response, &name),
+            };
+            let header = |(name, header): (&str, &Node)| {
+                (format!("method.response.header.{name}"), header.plain(header.is_true("required")))
+            };
+            let declared = (written.empty_map())
+                .with("description", response.get("description").cloned())
+                .with("responseParameters", response.map(response.members_of("headers").map(header)))
+                .with("responseModels", models);
+            route.set_in(&["methodResponses", status], declared);
+        }
+    }
+
+    /// Model names by media type, where one schema serves all the types that `list` names.
+    fn models_v2(&mut self, owner: &Node, operation: &Node, list: &str, name: &str) -> Option<Node> {
+        let schema = owner.get("schema")?;
+        let model = self.model(schema, name);
+        let listed = operation.get(list).or_else(|| self.root.get(list)).map_or(&[][..], Node::items);
+        let media_types: Vec<_> = listed.iter().filter_map(Node::as_str).collect();
+        let media_types = if media_types.is_empty() { vec!["application/json"] } else { media_types };
+        Some(schema.map(media_types.into_iter().map(|media_type| (media_type, model.clone()))))
+    }
+
+    fn models_v3(&mut self, owner: &Node, name: &str) -> Option<Node> {
+        let content = owner.get("content")?;
+        let schemas = content.members().filter_map(|(media_type, body)| Some((media_type, body.get("schema")?)));
+        Some(content.map(schemas.map(|(media_type, schema)| (media_type, self.model(schema, name)))))
+    }
+}

@@ -1,0 +1,159 @@
+//! Placeholders inside text.
+
+use std::collections::BTreeMap;
+
+use super::{Filler, Usage};
+use crate::text::{Content, MAX_FILE_BYTES, Node, Style};
+
+/// What the gateway fills in for each request, and so is never a placeholder.
+const RUN_TIME: [&str; 8] =
+    ["stageVariables", "context", "request", "response", "method", "integration", "input", "util"];
+/// How tokens that are meant for hand editing commonly begin.
+const TOKEN_PREFIXES: [&str; 2] = ["REPLACE_ME", "YOUR_"];
+
+/// What to do with one `${name}`.
+pub(super) enum Outcome {
+    Value(String),
+    Keep,
+    Missing,
+}
+
+/// Replaces each `@@NAME@@` that has a value. This comes before parsing, since YAML does not allow a leading `@`.
+pub(crate) fn replace_marked_tokens(text: String, variables: &BTreeMap<String, String>) -> String {
+    if !text.contains("@@") {
+        return text;
+    }
+    let (mut replaced, mut rest) = (String::new(), text.as_str());
+    while let Some((before, after)) = rest.split_once("@@").filter(|_| replaced.len() <= MAX_FILE_BYTES) {
+        let known = after.split_once("@@").and_then(|(name, tail)| Some((variables.get(name)?.as_str(), tail)));
+        let (value, tail) = known.unwrap_or(("@@", after));
+        replaced.extend([before, value]);
+        rest = tail;
+    }
+    replaced + rest
+}
+
+/// Whether a variable is spelled like `ACCOUNT_ID` or `XXXXXXXXXXXX`, and is not a placeholder of another form.
+pub(super) fn is_token(name: &str, root: &Node) -> bool {
+    name.bytes().all(|c| c.is_ascii_uppercase() || c.is_ascii_digit() || c == b'_')
+        && (name.contains('_') || name.starts_with("XXXX"))
+        && !root.file_contains(&format!("${{{name}}}"))
+        && !root.file_contains(&format!("@@{name}@@"))
+}
+
+pub(super) fn is_run_time(name: &str) -> bool {
+    name.split_once(['.', '[']).is_some_and(|(root, _)| RUN_TIME.contains(&root))
+}
+
+fn is_word(c: char) -> bool {
+    c.is_ascii_alphanumeric() || c == '_'
+}
+
+/// Whether the template gives the VTL variable a value itself, or the gateway does.
+fn is_vtl(name: &str, template: &str) -> bool {
+    let root = name.split(['.', '[']).next().unwrap_or(name);
+    RUN_TIME.contains(&root) || root == "foreach" || template.contains(&format!("${root}"))
+}
+
+impl Filler<'_> {
+    /// Text outside `Fn::Sub`.
+    pub(super) fn scalar(&self, node: &Node, usage: Usage) -> Option<Node> {
+        let written = node.as_str()?;
+        if written == "${AWS::NoValue}" {
+            return None;
+        }
+        if self.terraform && written.replace("%%{", "").contains("%{") {
+            let message = "Terraform's %{...} directives are not read";
+            self.problems.error_with_help(node, message, "render the file with templatefile() first");
+        }
+        let is_foreign = !self.terraform && matches!(usage, Usage::Template | Usage::Prose);
+        let looked_at = std::cell::Cell::new(0);
+        let mut filled = self.substitute(node, !is_foreign, |name| match self.lookup(name) {
+            _ if is_run_time(name) => Outcome::Keep,
+            Some(value) => {
+                self.doubts.borrow_mut().bare_elsewhere |= !name.starts_with("AWS::");
+                Outcome::Value(value.to_owned())
+            }
+            None if usage == Usage::Template && is_foreign && !name.starts_with("AWS::") => {
+                // Each look reads the whole template.
+                if looked_at.replace(looked_at.get() + 1) < 20 && !is_vtl(name, written) {
+                    self.doubts.borrow_mut().in_templates.push((format!("${{{name}}}"), node.clone()));
+                }
+                Outcome::Keep
+            }
+            None if usage == Usage::Prose => Outcome::Keep,
+            None => {
+                self.doubts.borrow_mut().bare_elsewhere = true;
+                Outcome::Missing
+            }
+        });
+        if self.terraform && written.contains("%%{") {
+            filled = rewritten(&filled, filled.as_str()?.replace("%%{", "%{"), filled.unfilled);
+        }
+        if usage != Usage::Prose {
+            filled = self.replace_tokens(filled, usage);
+        }
+        // Terraform pastes text, so an unquoted placeholder can be a whole list or map.
+        let is_whole = matches!(node.content, Content::Text(_, Style::Plain)) && written.starts_with("${");
+        let pasted =
+            filled.as_str().filter(|text| is_whole && usage != Usage::Template && text.starts_with(['[', '{']));
+        Some(pasted.and_then(|text| serde_json::from_str(text).ok()).map_or(filled.clone(), |json| node.json(&json)))
+    }
+
+    /// Replaces each `${name}` as `decide` says. With `escapes`, `$${` stands for `${`.
+    pub(super) fn substitute(&self, node: &Node, escapes: bool, decide: impl Fn(&str) -> Outcome) -> Node {
+        let Some(written) = node.as_str().filter(|text| text.contains("${")) else { return node.clone() };
+        let mut pieces = written.split("${");
+        let mut before = pieces.next().unwrap_or_default();
+        let (mut text, mut unfilled) = (before.to_owned(), node.unfilled);
+        for piece in pieces {
+            let escaped = escapes && before.ends_with('$');
+            let placeholder = piece.split_once('}').filter(|(name, _)| !name.is_empty() && !name.contains('\n'));
+            match placeholder.filter(|_| !escaped).map(|(name, rest)| (decide(name.trim()), name, rest)) {
+                Some((Outcome::Value(value), _, rest)) if self.files.spend(node, value.len() / 32) => {
+                    text.extend([&value, rest]);
+                }
+                Some((Outcome::Missing, name, _)) => {
+                    self.report_missing(node, name.trim());
+                    unfilled = true;
+                    text.extend(["${", piece]);
+                }
+                _ => text.extend([if escaped { "{" } else { "${" }, piece]),
+            }
+            before = piece;
+        }
+        rewritten(node, text, unfilled)
+    }
+
+    fn replace_tokens(&self, node: Node, usage: Usage) -> Node {
+        let written = node.as_str().unwrap_or_default();
+        if self.tokens.is_empty() && !TOKEN_PREFIXES.iter().any(|prefix| written.contains(prefix)) {
+            return node;
+        }
+        let (mut text, mut unfilled) = (String::new(), node.unfilled);
+        for piece in written.split_inclusive(|c| !is_word(c)) {
+            let word = piece.trim_end_matches(|c| !is_word(c));
+            let value = self.tokens.binary_search(&word).ok().and_then(|_| self.lookup(word));
+            if value.is_none() && usage != Usage::Template && TOKEN_PREFIXES.iter().any(|start| word.starts_with(start))
+            {
+                self.report_missing(&node, word);
+                unfilled = true;
+            }
+            let value = value.filter(|value| self.files.spend(&node, value.len() / 32));
+            text.extend([value.unwrap_or(word), &piece[word.len()..]]);
+        }
+        rewritten(&node, text, unfilled)
+    }
+}
+
+/// Keeps the style, which places inside a template are found by, unless the text would then be read as a number.
+fn rewritten(node: &Node, text: String, unfilled: bool) -> Node {
+    let style = match &node.content {
+        Content::Text(old, Style::Plain) if **old != *text => Style::Made,
+        Content::Text(_, style) => *style,
+        _ => Style::Made,
+    };
+    let mut node = node.holding(Content::Text(text.into(), style));
+    node.unfilled = unfilled;
+    node
+}

@@ -1,0 +1,16 @@
+//! From bytes to a tree that remembers where each value was written, and back to text.
+
+mod decode;
+mod node;
+mod origin;
+mod parse;
+mod source;
+mod typed;
+mod write;
+
+pub use decode::{MAX_FILE_BYTES, decode};
+pub(crate) use node::{Content, MAX_WEIGHT, Node, Style};
+pub use origin::Origin;
+pub(crate) use parse::{Parsed, parse};
+pub(crate) use typed::typed;
+pub use write::to_yaml;

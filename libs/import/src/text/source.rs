@@ -1,0 +1,42 @@
+//! A file's text, kept for excerpts.
+
+use std::ops::RangeInclusive;
+use std::sync::{Arc, OnceLock};
+
+use crate::{Excerpt, Place};
+
+/// How many characters of a long line are kept on each side of a place.
+const REACH: usize = 200;
+
+pub(crate) struct Source {
+    pub(super) name: String,
+    pub(super) text: String,
+    line_starts: Vec<usize>,
+    /// Lines that are never shown.
+    pub(super) hidden: OnceLock<Vec<RangeInclusive<u32>>>,
+}
+
+impl Source {
+    pub(super) fn new(name: &str, text: String) -> Arc<Self> {
+        let line_starts = [0].into_iter().chain(text.match_indices('\n').map(|(index, _)| index + 1)).collect();
+        Arc::new(Self { name: name.to_owned(), text, line_starts, hidden: OnceLock::new() })
+    }
+
+    /// The text from the start of a line to the end of the file.
+    pub(super) fn rest(&self, line: u32) -> Option<&str> {
+        Some(&self.text[*self.line_starts.get((line as usize).checked_sub(1)?)?..])
+    }
+
+    pub(super) fn place(&self, line: u32, column: u32) -> Place {
+        let hidden = self.hidden.get().is_some_and(|ranges| ranges.iter().any(|range| range.contains(&line)));
+        let excerpt = self.rest(line).filter(|_| !hidden).map(|rest| {
+            let before = (column as usize).saturating_sub(1);
+            let skipped = before.saturating_sub(REACH);
+            let shown = rest.split('\n').next().unwrap_or_default().chars().skip(skipped).take(2 * REACH);
+            let text: String = shown.collect();
+            let offset = text.char_indices().nth(before - skipped).map_or(text.len(), |(offset, _)| offset);
+            Excerpt { text, offset }
+        });
+        Place { file: self.name.clone(), line, column, excerpt }
+    }
+}

@@ -1,0 +1,60 @@
+//! Files of values for placeholders.
+
+use std::collections::BTreeMap;
+
+use crate::text::{self, Node};
+use crate::{Place, Problem};
+
+/// Reads `NAME=VALUE` lines (as in `.env` and flat `.tfvars` files), a YAML or JSON map, or the lists of parameters
+/// and outputs that CloudFormation's command line takes and prints. Values are never shown in a problem.
+pub fn read_variables(file: &str, bytes: &[u8]) -> Result<BTreeMap<String, String>, Problem> {
+    let text = text::decode(file, bytes)?;
+    let lines =
+        || (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty() && !line.starts_with('#'));
+    if lines().next().is_none_or(|(_, line)| assignment(line).is_some()) {
+        let read = |(number, line)| {
+            assignment(line).ok_or_else(|| Problem::error(Place::line_of(file, number), "expected NAME=VALUE"))
+        };
+        return lines().map(read).collect();
+    }
+    let parsed = text::parse(file, text).map_err(|mut problem| {
+        problem.place.excerpt = None;
+        problem
+    })?;
+    let mut variables = BTreeMap::new();
+    for root in &parsed.documents {
+        let unreadable =
+            |at: &Node| Problem::error(Place::line_of(file, at.line()), "expected names with their values");
+        let root = root.get("Parameters").unwrap_or(root);
+        if root.as_str().is_some() {
+            return Err(unreadable(root));
+        }
+        for item in root.items() {
+            let pair = |kind| Some((item.text_of(&format!("{kind}Key"))?, item.get(&format!("{kind}Value"))?));
+            let (name, value) = pair("Parameter").or_else(|| pair("Output")).ok_or_else(|| unreadable(item))?;
+            flatten(name, value, &mut variables);
+        }
+        root.members().for_each(|(name, value)| flatten(name, value, &mut variables));
+    }
+    Ok(variables)
+}
+
+fn assignment(line: &str) -> Option<(String, String)> {
+    let (name, value) = line.strip_prefix("export ").unwrap_or(line).split_once('=')?;
+    let (name, value) = (name.trim(), value.trim());
+    let quoted =
+        || serde_json::from_str(value).ok().or_else(|| Some(value.strip_prefix('\'')?.strip_suffix('\'')?.into()));
+    let is_name = !name.is_empty() && !name.contains([' ', '"', '{', '[']);
+    is_name.then(|| (name.to_owned(), quoted().unwrap_or_else(|| value.to_owned())))
+}
+
+/// `Table: {Arn: x}` gives `Table.Arn`. A list or map is also kept whole, as JSON.
+fn flatten(name: &str, value: &Node, variables: &mut BTreeMap<String, String>) {
+    let text = match value.as_str() {
+        Some(text) => text.to_owned(),
+        None if value.is_null() => String::new(),
+        None => value.to_json().to_string(),
+    };
+    variables.insert(name.to_owned(), text);
+    value.members().for_each(|(key, value)| flatten(&format!("{name}.{key}"), value, variables));
+}
