@@ -2,6 +2,7 @@
 
 mod check;
 mod diagnostics;
+mod export;
 mod files;
 mod function;
 mod import;
@@ -49,6 +50,8 @@ enum Command {
     Check(check::Args),
     /// Print manifests for a definition, or for AWS's CSV of API keys
     Import(import::Args),
+    /// Print an API as OpenAPI
+    Export(export::Args),
     /// Host a Lambda runtime behind Lambda's Invoke API
     Function(function::Args),
     /// Print a shell's completion script
@@ -80,6 +83,7 @@ fn run(cli: Cli) -> anyhow::Result<()> {
     match cli.command {
         Command::Check(args) => check::run(args),
         Command::Import(args) => import::run(args),
+        Command::Export(args) => export::run(args),
         Command::Function(args) => function::run(args),
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 
 use portico_compiler::{Compiler, Installation, Object};
 use portico_crds::{ApiKind, Key, Kind, Resource, Spec};
-use portico_import::{File, Format, Manifest, Options, Origin, Place, Problem, Severity};
+use portico_import::{File, Format, Imported, Manifest, Options, Origin, Place, Problem, Severity};
 
 use args::{ApiType, Mode};
 pub(crate) use args::{InstallationArgs, SourceArgs};
@@ -126,6 +126,10 @@ impl Loaded {
     /// Takes in a file's manifests, or gives the file back if it is a definition.
     fn read_file(&mut self, path: &Path, named: bool, options: &Options) -> Option<File> {
         let (name, bytes) = (name_of(path), self.read(path)?);
+        if portico_import::is_key_table(&name, &bytes) {
+            self.add_imported(portico_import::import_api_keys(&bytes, &Options { file: name, ..options.clone() }));
+            return None;
+        }
         let file =
             File::parse(&name, &bytes, &options.variables).map_err(|problem| self.problems.push(problem)).ok()?;
         match file.format() {
@@ -150,7 +154,7 @@ impl Loaded {
         self.objects.push(Object { key, generation: 1, created: 0, spec, status: <_>::default() });
     }
 
-    /// Adds the API that the definitions describe. As in a cluster, a manifest replaces the part that it stands for.
+    /// Adds the API that the definitions describe.
     fn import(&mut self, definitions: &[File], options: &Options) -> Option<Key> {
         let referred = RefCell::new(Vec::new());
         let imported = portico_import::import_merged(definitions, options, &|path| {
@@ -158,16 +162,21 @@ impl Loaded {
             Path::new(path).is_file().then(|| disk::read(Path::new(path)).ok())?
         });
         self.files.extend(referred.into_inner());
+        let api = imported.resources.first().map(|(api, _)| api.key.clone()).filter(|api| api.kind.api().is_some());
+        self.add_imported(imported);
+        api
+    }
+
+    /// As in a cluster, a manifest replaces the part of a definition that it stands for.
+    fn add_imported(&mut self, imported: Imported) {
         self.problems.extend(imported.problems);
         let written: HashSet<_> = self.objects.iter().filter_map(|it| role(&it.key, it.spec.as_ref().ok()?)).collect();
-        let api = imported.resources.first().map(|(api, _)| api.key.clone());
         for (Resource { key, spec }, origin) in imported.resources {
             if !role(&key, &spec).is_some_and(|role| written.contains(&role)) {
                 self.imported.insert(key.clone());
                 self.add(Manifest { key, spec: Ok(spec), origin });
             }
         }
-        api.filter(|api| api.kind.api().is_some())
     }
 
     fn add_stage_and_keys(&mut self, api: Option<Key>, args: &SourceArgs) {

@@ -58,7 +58,8 @@ impl Installation {
         .collect()
     }
 
-    pub(crate) fn host_of(&self, api: &Key) -> String {
+    /// The host at which an API answers under the base domain.
+    pub fn host_of(&self, api: &Key) -> String {
         format!("{}.{}.{}", api.name, api.namespace, self.base_domain).to_ascii_lowercase()
     }
 

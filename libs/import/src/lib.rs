@@ -3,16 +3,22 @@
 //! Every format is parsed into one kind of tree, whose values remember their place. Placeholders are filled in, the
 //! tree is reshaped into specs, and only then are those read as resource types. So any field can be traced to a line.
 
+mod api_keys;
 mod cloudformation;
 mod draft;
+mod export;
 mod file;
 mod files;
 mod manifests;
 mod names;
+mod needs;
 mod oci;
 mod openapi;
 mod placeholders;
 mod problem;
+mod smithy;
+#[cfg(test)]
+mod tests;
 mod text;
 mod variables;
 
@@ -20,12 +26,15 @@ use std::collections::BTreeMap;
 
 use portico_crds::{ApiKind, BasePath, Resource};
 
+pub use api_keys::{import_api_keys, is_key_table};
 use draft::Draft;
+pub use export::{ExportOptions, export, public_open_api};
 pub use file::{File, Format};
 use files::Files;
 pub use files::Reader;
 pub use manifests::{Manifest, read_manifests, write_manifests};
 pub use names::{is_object_name, slug};
+pub use needs::still_needed;
 use placeholders::Filler;
 use problem::Problems;
 pub use problem::{Excerpt, Place, Problem, Severity, suggest};
@@ -88,15 +97,16 @@ fn draft(file: &File, files: &Files) -> Option<Draft> {
     match file.format() {
         Format::OpenApi => openapi::read(&filler.fill(&root)?, options.kind, files),
         Format::Template => cloudformation::read(&root, &filler, files),
-        Format::Smithy | Format::Oci | Format::Manifests | Format::Unknown => {
+        Format::Smithy => openapi::read(&filler.fill(&smithy::to_open_api(&root, files)?)?, options.kind, files),
+        Format::Oci => oci::read(&root, &filler, files),
+        Format::Manifests | Format::Unknown => {
             let help = "a definition is OpenAPI, a SAM or CloudFormation template, a Smithy model or an OCI deployment";
-            problems.error_with_help(&root, "this is not an API definition", help);
+            // There is no telling what the file is, so none of it is shown.
+            problems.push(
+                Problem::error(Place::line_of(root.file(), 0), "this is neither manifests nor an API definition")
+                    .with_help(help),
+            );
             None
         }
     }
-}
-
-/// The OpenAPI 3 JSON that a stage may show its clients: no integrations, authorizer settings or policy.
-pub fn public_open_api(_resources: &[Resource], _stage: &str) -> Vec<u8> {
-    Vec::new()
 }

@@ -37,9 +37,22 @@ pub(crate) struct Pattern {
     validator: Validator,
 }
 
+/// In Java and JavaScript the hyphen in `[\w-_]` is only a hyphen, where Rust sees a broken range.
+fn escape_loose_hyphens(source: &str) -> String {
+    let (mut escaped, mut in_class, mut after_set) = (String::new(), false, false);
+    let mut rest = source.chars();
+    while let Some(c) = rest.next() {
+        let next = if c == '\\' { rest.next() } else { None };
+        in_class = c == '[' || (in_class && c != ']');
+        escaped.extend((c == '-' && in_class && after_set).then_some('\\').into_iter().chain([c]).chain(next));
+        after_set = next.is_some_and(|letter| "dDsSwW".contains(letter));
+    }
+    escaped
+}
+
 impl Pattern {
     pub(crate) fn new(source: &str) -> Result<Self, String> {
-        let schema = json!({"pattern": source});
+        let schema = json!({"pattern": escape_loose_hyphens(source)});
         let options = || jsonschema::options().with_draft(Draft::Draft4).offline();
         let linear =
             options().with_pattern_options(PatternOptions::regex().size_limit(MAX_PATTERN_BYTES)).build(&schema);
@@ -199,5 +212,17 @@ pub(crate) fn quote(value: &Value) -> String {
     match text.char_indices().nth(MAX_QUOTED_CHARS) {
         Some((end, _)) => format!("{}...", &text[..end]),
         None => text,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_hyphen_after_a_set_is_only_a_hyphen() {
+        let pattern = Pattern::new(r"^[\w-.]+\d-[a-c]$").unwrap();
+        assert_eq!(pattern.finds(&json!("a-.1-b")), Some(true));
+        assert_eq!(pattern.finds(&json!("a/1-b")), Some(false));
     }
 }

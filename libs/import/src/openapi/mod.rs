@@ -13,6 +13,8 @@ use crate::draft::Draft;
 use crate::files::Files;
 use crate::problem::{Problems, suggest};
 use crate::text::Node;
+pub(crate) use schemas::{MODEL_URL, built_in_model};
+pub(crate) use settings::FIELDS;
 
 pub(crate) const EXTENSION: &str = "x-amazon-apigateway-";
 pub(crate) const ANY_METHOD: &str = "x-amazon-apigateway-any-method";

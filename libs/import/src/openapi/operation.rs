@@ -66,7 +66,8 @@ impl Importer<'_> {
             let location = match parameter.text_of("in").unwrap_or_default().to_ascii_lowercase().as_str() {
                 "query" => "querystring",
                 "header" => "header",
-                "path" => "path",
+                // The path itself declares these.
+                "path" => continue,
                 "body" => {
                     route.set("requestModels", self.models_v2(&parameter, operation, "consumes", &name));
                     continue;
@@ -88,10 +89,9 @@ impl Importer<'_> {
                 continue;
             };
             let required = match parameter.get("required") {
-                Some(required) if !required.unfilled && location != "path" => required.clone(),
-                required => parameter.plain(required.is_some() || location == "path"),
+                Some(required) if !required.unfilled => required.clone(),
+                required => parameter.plain(required.is_some()),
             };
-            let name = if location == "path" { name.trim_end_matches('+') } else { name };
             route.set_in(&["requestParameters", &format!("method.request.{location}.{name}")], required);
         }
         if let Some(body) = operation.get("requestBody").and_then(|body| self.resolved_map(body, "a request body")) {
@@ -104,14 +104,16 @@ impl Importer<'_> {
         let is_status = |status: &str| status == "default" || status.parse::<u16>().is_ok();
         for (status, written) in operation.members_of("responses").filter(|(status, _)| is_status(status)) {
             let Some(response) = self.files.follow(written) else { continue };
+            if status == "default" && response.members().all(|(_, value)| value.as_str() == Some("")) {
+                continue;
+            }
             let name = format!("{stem}{}Response", pascal_case(status));
             let models = match self.version {
                 Version::V2 => self.models_v2(&response, operation, "produces", &name),
                 _ => self.models_v3(&response, &name),
             };
-            let header = |(name, header): (&str, &Node)| {
-                (format!("method.response.header.{name}"), header.plain(header.is_true("required")))
-            };
+            let header =
+                |(name, header): (&str, &Node)| (format!("method.response.header.{name}"), header.plain(false));
             let declared = (written.empty_map())
                 .with("description", response.get("description").cloned())
                 .with("responseParameters", response.map(response.members_of("headers").map(header)))

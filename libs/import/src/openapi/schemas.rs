@@ -10,7 +10,7 @@ use crate::files::normalize;
 use crate::names::pascal_case;
 use crate::text::Node;
 
-const MODEL_URL: &str = "https://apigateway.amazonaws.com/restapis/";
+pub(crate) const MODEL_URL: &str = "https://apigateway.amazonaws.com/restapis/";
 const SCALAR_KEYWORDS: [&str; 10] = [
     "minimum",
     "maximum",
@@ -166,12 +166,17 @@ impl Importer<'_> {
 }
 
 /// AWS gives every API two models, which a definition may use without defining them.
-fn built_in(reference: &str) -> Option<(&str, Value)> {
-    match reference.strip_prefix("#/components/schemas/").or_else(|| reference.strip_prefix("#/definitions/"))? {
-        name @ "Empty" => Some((name, json!({"type": "object"}))),
-        name @ "Error" => Some((name, json!({"type": "object", "properties": {"message": {"type": "string"}}}))),
+pub(crate) fn built_in_model(name: &str) -> Option<Value> {
+    match name {
+        "Empty" => Some(json!({"type": "object"})),
+        "Error" => Some(json!({"type": "object", "properties": {"message": {"type": "string"}}})),
         _ => None,
     }
+}
+
+fn built_in(reference: &str) -> Option<(&str, Value)> {
+    let name = reference.strip_prefix("#/components/schemas/").or_else(|| reference.strip_prefix("#/definitions/"))?;
+    Some((name, built_in_model(name)?))
 }
 
 fn has_constraints_beside_reference(schema: &Node) -> bool {

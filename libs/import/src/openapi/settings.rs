@@ -105,7 +105,7 @@ impl Importer<'_> {
     }
 }
 
-pub(crate) fn full_validator(at: &Node) -> Node {
+pub(super) fn full_validator(at: &Node) -> Node {
     at.map([("validateRequestBody", at.plain(true)), ("validateRequestParameters", at.plain(true))])
 }
 

@@ -33,9 +33,13 @@ impl Usage {
         match key {
             _ if self != Self::Setting => self,
             "requestTemplates" | "responseTemplates" => Self::Template,
-            "description" | "summary" | "example" | "examples" | "pattern" | "x-amazon-apigateway-documentation" => {
-                Self::Prose
-            }
+            "body"
+            | "description"
+            | "summary"
+            | "example"
+            | "examples"
+            | "pattern"
+            | "x-amazon-apigateway-documentation" => Self::Prose,
             "security" | "x-amazon-apigateway-auth" => Self::Security,
             "x-amazon-apigateway-policy" => Self::Policy,
             _ if key.starts_with("x-") && !key.starts_with("x-amazon-") && key != "x-portico" => Self::Prose,

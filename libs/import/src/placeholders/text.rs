@@ -42,7 +42,13 @@ pub(super) fn is_token(name: &str, root: &Node) -> bool {
 }
 
 pub(super) fn is_run_time(name: &str) -> bool {
-    name.split_once(['.', '[']).is_some_and(|(root, _)| RUN_TIME.contains(&root))
+    // A policy has variables of its own, such as `${aws:username}` and `${*}`.
+    let is_service =
+        |text: &str| text.bytes().all(|c| c.is_ascii_lowercase() || c.is_ascii_digit() || b".-".contains(&c));
+    let is_policy_key = name.split_once(':').is_some_and(|(service, key)| is_service(service) && !key.starts_with(':'));
+    is_policy_key
+        || matches!(name, "*" | "?" | "$")
+        || name.split_once(['.', '[']).is_some_and(|(root, _)| RUN_TIME.contains(&root))
 }
 
 fn is_word(c: char) -> bool {

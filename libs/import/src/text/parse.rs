@@ -226,7 +226,10 @@ impl<'a> Builder<'a> {
                 Content::Text(name, _) => name,
                 Content::Null => "null",
                 _ => {
-                    return Err(Problem::error(key.place(), "a key must be text; a {{template}} needs rendering first"));
+                    return Err(Problem::error(
+                        key.place(),
+                        "a key must be text; a {{template}} needs rendering first",
+                    ));
                 }
             };
             if members.insert(name.to_owned(), value.clone()).is_some() {

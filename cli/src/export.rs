@@ -1,0 +1,112 @@
+//! `portico export`: OpenAPI for an API in files, or for what a cluster's stage serves.
+
+use anyhow::{Context, bail};
+use portico_compiler::Installation;
+use portico_crds::{Key, Resource, Spec};
+use portico_import::ExportOptions;
+
+use crate::check::is_absent_secret;
+use crate::diagnostics;
+use crate::files::{self, InstallationArgs, SourceArgs};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    source: SourceArgs,
+    #[command(flatten)]
+    installation: InstallationArgs,
+    /// The version of OpenAPI: oas30 is 3.0, and swagger is 2.0
+    #[arg(long, env = "PORTICO_EXPORT_TYPE", value_name = "TYPE", default_value = "oas30")]
+    export_type: ExportType,
+    /// How to print the document
+    #[arg(long, short, env = "PORTICO_OUTPUT", value_name = "FORMAT", default_value = "yaml")]
+    output: Output,
+    /// What to include besides plain OpenAPI
+    #[arg(
+        long,
+        env = "PORTICO_EXTENSIONS",
+        value_name = "LIST",
+        value_delimiter = ',',
+        default_value = "documentation"
+    )]
+    extensions: Vec<Extension>,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum ExportType {
+    #[value(alias = "3")]
+    Oas30,
+    #[value(alias = "2")]
+    Swagger,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Output {
+    Yaml,
+    Json,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Extension {
+    /// All that an import needs: integrations, authorizers and documentation
+    Apigateway,
+    /// Integrations and the API's settings
+    Integrations,
+    Authorizers,
+    Documentation,
+    Postman,
+    None,
+}
+
+pub(crate) fn run(args: Args) -> anyhow::Result<()> {
+    let installation = args.installation.offline();
+    let (resources, stage) = from_files(&args.source, &installation)?;
+    let api = &resources.first().context("the revision is empty")?.key;
+    let has = |extension| args.extensions.iter().any(|asked| [extension, Extension::Apigateway].contains(asked));
+    let scheme = if installation.base_domain.ends_with("localhost") { "http" } else { "https" };
+    let options = ExportOptions {
+        swagger: args.export_type == ExportType::Swagger,
+        integrations: has(Extension::Integrations),
+        authorizers: has(Extension::Authorizers),
+        documentation: has(Extension::Documentation),
+        postman: args.extensions.contains(&Extension::Postman),
+        origin: format!("{scheme}://{}", installation.host_of(api)),
+        stage,
+    };
+    let document = portico_import::export(&resources, &options).map_err(anyhow::Error::msg)?;
+    crate::print_out(if args.output == Output::Json {
+        format!("{document:#}\n")
+    } else {
+        portico_import::to_yaml(&document)
+    })
+}
+
+/// The API's resources, and its stage's name if it has a stage.
+fn from_files(source: &SourceArgs, installation: &Installation) -> anyhow::Result<(Vec<Resource>, String)> {
+    let loaded = files::load(source, installation);
+    let compiler = loaded.compile(installation.clone());
+    diagnostics::report(&loaded.findings_excusing(&compiler, is_absent_secret))?;
+    let is_named = |key: &&Key| key.kind.api().is_some() && source.name.as_ref().is_none_or(|name| *name == key.name);
+    let api = match loaded.objects.iter().map(|object| &object.key).filter(is_named).collect::<Vec<_>>()[..] {
+        [api] => api,
+        [] => bail!(
+            "the files hold no API{}",
+            source.name.as_ref().map_or(String::new(), |name| format!(" named `{name}`"))
+        ),
+        _ => bail!("the files hold several APIs; choose one with --name"),
+    };
+    let mut stages = loaded.objects.iter().filter_map(|object| match &object.spec {
+        Ok(Spec::Stage(stage)) if object.key.sibling(stage.api_ref.kind, &stage.api_ref.name) == *api => {
+            Some(&stage.stage_name)
+        }
+        _ => None,
+    });
+    let stage = match &source.stage {
+        Some(asked) => {
+            Some(stages.find(|name| *name == asked).with_context(|| format!("{api} has no stage `{asked}`"))?)
+        }
+        None => stages.next(),
+    };
+    let revision = compiler.revision(api).with_context(|| format!("{api} does not compile"))?;
+    Ok((revision.resources(), stage.cloned().unwrap_or_default()))
+}

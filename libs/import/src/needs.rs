@@ -1,0 +1,59 @@
+//! What imported resources name but do not define.
+
+use std::collections::BTreeSet;
+
+use portico_crds::{ConnectionType, Integration, Resource, Spec};
+
+/// One line for each Backend, integration and UsagePlan that the resources count on.
+pub fn still_needed(resources: &[Resource]) -> Vec<String> {
+    let is_defined =
+        |name: &str| resources.iter().any(|it| matches!(it.spec, Spec::UsagePlan(_)) && it.key.name == name);
+    let (mut needs, mut plans) = (BTreeSet::new(), BTreeSet::new());
+    for Resource { key, spec } in resources {
+        match spec {
+            Spec::Route(route) => needs.extend(match &route.integration {
+                Some(integration) => backend(integration),
+                None => Some(format!("an integration for Route `{}`, or else --backend URL", key.name)),
+            }),
+            Spec::Authorizer(authorizer) => {
+                needs.extend(authorizer.authorizer_uri.as_deref().and_then(aws_destination))
+            }
+            Spec::ApiKey(api_key) => plans.extend(api_key.usage_plan_refs.iter().map(|plan| &plan.name)),
+            _ => {}
+        }
+    }
+    needs.extend(
+        plans.into_iter().filter(|id| !is_defined(id)).map(|id| format!("a UsagePlan with `usagePlanId: {id}`")),
+    );
+    needs.into_iter().collect()
+}
+
+fn backend(integration: &Integration) -> Option<String> {
+    if let Some(backend) = &integration.backend_ref {
+        return Some(format!("a Backend named `{}`", backend.name));
+    }
+    if integration.connection_type == Some(ConnectionType::VpcLink) {
+        return match (&integration.connection_id, &integration.integration_target) {
+            (Some(id), _) => Some(format!("a Backend with `connectionIds: [{id}]`")),
+            (None, target) => Some(format!(
+                "a Backend with `integrationTargets: [{}]`",
+                target.as_ref().or(integration.uri.as_ref())?
+            )),
+        };
+    }
+    match integration.integration_subtype.as_deref().and_then(|subtype| subtype.split_once('-')) {
+        Some((service, _)) => Some(format!("a Backend for {service} under `awsServices`, unless AWS is to be called")),
+        None => aws_destination(integration.uri.as_deref()?),
+    }
+}
+
+fn aws_destination(uri: &str) -> Option<String> {
+    // A pseudo-parameter's own colons are gone by now.
+    let service = uri.strip_prefix("arn:")?.split(':').nth(3)?;
+    let function = uri.split_once("/functions/").and_then(|(_, rest)| rest.split('/').next());
+    let (field, name) = match function.or(uri.contains(":function:").then_some(uri)) {
+        Some(function) => ("functions", function.rsplit(":function:").next()?),
+        None => ("awsServices", service.rsplit('.').next()?),
+    };
+    Some(format!("a Backend with `{field}: [{name}]`, unless AWS is to be called"))
+}

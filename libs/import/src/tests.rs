@@ -1,0 +1,74 @@
+use proptest::prelude::*;
+use serde_json::{Value, json};
+
+use crate::*;
+
+const DEFINITIONS: [&str; 4] = [
+    include_str!("../../../tests/blackbox/definitions/shop.yaml"),
+    include_str!("../../../tests/blackbox/definitions/stack.yaml"),
+    include_str!("../../../tests/blackbox/definitions/notes.smithy.json"),
+    include_str!("../../../tests/blackbox/definitions/deployment.oci.json"),
+];
+
+fn parsed(text: &str) -> Value {
+    text::parse("test", text.to_owned()).unwrap().documents[0].to_json()
+}
+
+fn awkward_text() -> impl Strategy<Value = String> {
+    prop_oneof!["[ \n\t\r:#'\"\\\\a1.é{}<|~😀\u{85}\u{2028}-]{0,8}", "(?i)(yes|no|null|true|<<|1e3|007|0x1f|a\nb\n?)"]
+}
+
+fn any_json() -> impl Strategy<Value = Value> {
+    let leaf = prop_oneof![awkward_text().prop_map(Value::from), any::<i32>().prop_map(Value::from), Just(json!(true))];
+    leaf.prop_recursive(3, 24, 4, |inner| {
+        prop_oneof![
+            prop::collection::vec(inner.clone(), 0..4).prop_map(Value::from),
+            prop::collection::vec((awkward_text(), inner), 0..4).prop_map(Value::from_iter),
+        ]
+    })
+}
+
+fn pointers(value: &Value, pointer: &str) -> Vec<String> {
+    let items = value.as_array().into_iter().flatten().enumerate().map(|(index, item)| (index.to_string(), item));
+    let members = value.as_object().into_iter().flatten().map(|(key, member)| (key.clone(), member));
+    let inner = items.chain(members).flat_map(|(key, it)| pointers(it, &portico_crds::child_pointer(pointer, &key)));
+    inner.chain([pointer.to_owned()]).collect()
+}
+
+proptest! {
+    #[test]
+    fn yaml_reads_back_as_it_was_written(value in any_json()) {
+        let value = json!({"root": value});
+        prop_assert_eq!(&parsed(&to_yaml(&value)), &value);
+        prop_assert_eq!(&serde_saphyr::from_str::<Value>(&to_yaml(&value)).unwrap(), &value);
+    }
+
+    #[test]
+    fn a_damaged_definition_gives_an_api_or_an_error(
+        definition in prop::sample::select(&DEFINITIONS[..]),
+        place in any::<prop::sample::Index>(),
+        damage in any_json(),
+    ) {
+        let mut document = parsed(definition);
+        let pointer = place.get(&pointers(&document, "")).clone();
+        *document.pointer_mut(&pointer).unwrap() = damage;
+        let imported = import(document.to_string().as_bytes(), &Options::default(), &|_| None);
+        let resources: Vec<_> = imported.resources.into_iter().map(|(resource, _)| resource).collect();
+        let refused = imported.problems.iter().any(|problem| problem.severity == Severity::Error);
+        prop_assert!(refused || !public_open_api(&resources, "prod").is_empty(), "{pointer}");
+    }
+}
+
+#[test]
+fn json_escapes_and_tabs_are_read() {
+    assert_eq!(parsed("{\n\t\"a\":\t\"\\ud83d\\ude00\\/\",\"b\":1.5}"), json!({"a": "😀/", "b": 1.5}));
+}
+
+#[test]
+fn the_objects_of_two_apis_never_share_a_name() {
+    let name = |api, original| names::assign(api, [original].into_iter())[original].clone();
+    assert_ne!(name("shop", "admin login"), name("shop-admin", "login"));
+    let long = names::assign(&"a".repeat(253), ["x", "y", "日本"].into_iter());
+    assert!(long.values().all(|name| is_object_name(name)));
+    assert_eq!(long.values().collect::<std::collections::HashSet<_>>().len(), 3);
+}
