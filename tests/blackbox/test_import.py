@@ -190,6 +190,10 @@ def test_a_plain_scheme_is_a_warning(portico):
     run(portico, "import", "-", "--fail-on-warnings", stdin=text, status=1)
 
 
+def test_a_misspelt_field_is_a_warning(portico):
+    assert "did you mean `security`?" in Manifests(portico, "-", stdin=open_api(PROXY | {"securty": []})).stderr
+
+
 def test_what_an_http_api_or_a_template_would_lose_is_refused(portico):
     text = open_api(PROXY, **{"x-amazon-apigateway-policy": {"Statement": []}})
     assert "resource policy" in run(portico, "import", "-", "--api-type", "http", stdin=text, status=1).stderr

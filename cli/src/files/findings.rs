@@ -1,7 +1,7 @@
 //! The compiler's diagnostics, traced back to the files.
 
 use portico_compiler::{Compiler, Diagnostic, Severity as Blame};
-use portico_crds::Key;
+use portico_crds::{Key, Kind};
 use portico_import::{Problem, Severity, suggest};
 
 use super::Loaded;
@@ -73,6 +73,9 @@ impl Loaded {
         }
         if diagnostic.pointer == "/spec/integration" && diagnostic.reason == "NotFound" && self.is_imported(key) {
             problem.help = Some("add x-amazon-apigateway-integration, or proxy it with --backend URL".into());
+        }
+        if key.kind == Kind::Stage && self.is_from_flags(key) && diagnostic.message.contains("no UsagePlan") {
+            problem.help = Some("give a key with --api-key VALUE".into());
         }
         Finding { problem, subject: Some((key.clone(), diagnostic.field())) }
     }

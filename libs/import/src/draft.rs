@@ -24,7 +24,7 @@ impl Draft {
 
     pub(crate) fn add_route(&mut self, key: String, route: Node, problems: &Problems) {
         if let Some(first) = self.routes.get(&key) {
-            return problems.error(&route, format!("`{key}` is already defined on line {}", first.place().line));
+            return problems.error(&route, format!("`{key}` is already defined on line {}", first.line()));
         }
         self.routes.insert(key, route);
     }

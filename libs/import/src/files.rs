@@ -42,7 +42,16 @@ impl<'a> Files<'a> {
         if before <= MAX_WEIGHT && self.spent.get() > MAX_WEIGHT {
             self.problems.error(at, "the definition is too large once its references and placeholders are expanded");
         }
-        self.spent.get() <= MAX_WEIGHT
+        !self.is_exhausted()
+    }
+
+    /// Spends the weight of a value that is about to be used once more.
+    pub(crate) fn spend_on(&self, at: &Node, value: &Node) -> bool {
+        !self.is_exhausted() && self.spend(at, value.weight())
+    }
+
+    pub(crate) fn is_exhausted(&self) -> bool {
+        self.spent.get() > MAX_WEIGHT
     }
 
     /// What `node` stands for: itself, or the end of its chain of `$ref`s. None, once reported, if that leads nowhere.
@@ -51,7 +60,7 @@ impl<'a> Files<'a> {
         for _ in 0..MAX_HOPS {
             let Some(reference) = current.get("$ref") else { return Some(current) };
             let (_, mut target) = self.target(reference)?;
-            self.spend(reference, target.weight()).then_some(())?;
+            self.spend_on(reference, &target).then_some(())?;
             // What is written beside a `$ref`, such as `security`, must not be lost.
             current.take("$ref");
             target.extend(&current);
@@ -76,7 +85,7 @@ impl<'a> Files<'a> {
         let target = root.pointer(&pointer).filter(|_| !written.is_empty() && !pointer.starts_with(|c| c != '/'));
         if target.is_none() {
             let (parent, name) = pointer.rsplit_once('/').unwrap_or_default();
-            let help = root.pointer(parent).and_then(|parent| crate::suggest(name, parent.keys()));
+            let help = root.pointer(parent).and_then(|parent| self.problems.suggest(name, parent.keys()));
             self.problems.report(crate::Severity::Error, reference, format!("`{written}` does not exist"), help);
         }
         Some((format!("{path}#{pointer}"), target?.clone()))

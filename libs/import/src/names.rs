@@ -10,9 +10,20 @@ const HASH_DIGITS: usize = 8;
 
 /// Lower-case words joined by hyphens, short enough for a DNS label. Empty if the text has no ASCII letter or digit.
 pub fn slug(text: &str) -> String {
-    let mut slug = words(text).join("-").to_ascii_lowercase();
+    let plain: String = text.chars().filter_map(without_accent).collect();
+    let mut slug = words(&plain).join("-").to_ascii_lowercase();
     slug.truncate(MAX_LABEL);
     slug.trim_end_matches('-').to_owned()
+}
+
+/// The same for é whether it is saved as one character, or as e and a combining mark.
+fn without_accent(c: char) -> Option<char> {
+    const PLAIN: &[u8; 64] = b"AAAAAA CEEEEIIII NOOOOO  UUUUY  aaaaaa ceeeeiiii nooooo  uuuuy y";
+    match c {
+        '\u{300}'..='\u{36f}' => None,
+        'À'..='ÿ' => Some(PLAIN[c as usize - 'À' as usize].into()),
+        _ => Some(c),
+    }
 }
 
 /// The same words as one, in the form that AWS allows for a model's name.

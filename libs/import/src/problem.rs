@@ -1,12 +1,13 @@
 //! What is wrong with a file, and where.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::HashSet;
 use std::fmt::{self, Display};
 
 use crate::text::Node;
 
 const MAX_PROBLEMS: usize = 1000;
+const MAX_SUGGESTIONS: usize = 50;
 
 /// A place in a file, counted from 1. Line 0 stands for the whole file.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -73,6 +74,7 @@ impl Problem {
 pub(crate) struct Problems {
     list: RefCell<Vec<Problem>>,
     seen: RefCell<HashSet<(String, u32)>>,
+    suggestions: Cell<usize>,
 }
 
 impl Problems {
@@ -106,7 +108,12 @@ impl Problems {
 
     /// An error about a name that is none of `known`.
     pub(crate) fn unknown<'k>(&self, at: &Node, what: &str, name: &str, known: impl IntoIterator<Item = &'k str>) {
-        self.report(Severity::Error, at, format!("there is no {what} `{name}`"), suggest(name, known));
+        self.report(Severity::Error, at, format!("there is no {what} `{name}`"), self.suggest(name, known));
+    }
+
+    /// Searching a file's own names is slow, so only its first mistakes get a suggestion.
+    pub(crate) fn suggest<'k>(&self, name: &str, known: impl IntoIterator<Item = &'k str>) -> Option<String> {
+        (self.suggestions.replace(self.suggestions.get() + 1) < MAX_SUGGESTIONS).then(|| suggest(name, known))?
     }
 
     pub(crate) fn push(&self, problem: Problem) {

@@ -68,7 +68,16 @@ fn json_escapes_and_tabs_are_read() {
 fn the_objects_of_two_apis_never_share_a_name() {
     let name = |api, original| names::assign(api, [original].into_iter())[original].clone();
     assert_ne!(name("shop", "admin login"), name("shop-admin", "login"));
+    assert_eq!([slug("Café Über"), slug("Cafe\u{301} U\u{308}ber")], ["cafe-uber"; 2]);
     let long = names::assign(&"a".repeat(253), ["x", "y", "日本"].into_iter());
     assert!(long.values().all(|name| is_object_name(name)));
     assert_eq!(long.values().collect::<std::collections::HashSet<_>>().len(), 3);
+}
+
+#[test]
+fn the_deepest_schema_fits_a_threads_stack() {
+    let schema = (0..95).fold(json!({"description": "${x}"}), |inner, _| json!({"not": inner}));
+    let document = json!({"swagger": "2.0", "definitions": {"Deep": schema}});
+    let imported = import(document.to_string().as_bytes(), &Options::default(), &|_| None);
+    assert_eq!((imported.resources.len(), imported.problems), (2, Vec::new()));
 }

@@ -79,11 +79,7 @@ fn authorizer(mut policy: Node, problems: &Problems) -> Option<Node> {
         _ => problems.error(&policy, "a JWT authorizer has exactly one issuer"),
     }
     jwt.set("audience", policy.take("audiences"));
-    let skew = policy.take("maxClockSkewInSeconds");
-    jwt.set(
-        "maxClockSkewInSeconds",
-        skew.map(|skew| skew.text(skew.as_str().unwrap_or_default().trim_end_matches(".0"))),
-    );
+    jwt.set("maxClockSkewInSeconds", policy.take("maxClockSkewInSeconds"));
     let mut spec = policy.map([("type", policy.text("JWT"))]);
     for (field, place) in [("tokenHeader", "header"), ("tokenQueryParam", "querystring")] {
         let source = |name: Node| {

@@ -46,14 +46,14 @@ pub(crate) fn read(root: &Node, filler: &Filler, files: &Files) -> Option<Draft>
     warn_of_rest(&specification, problems);
 
     let context = Context { prefix, authentication, cors, problems };
-    for written in routes.items() {
+    for written in routes.items().iter().take_while(|at| files.spend(at, prefix.len() / 32)) {
         let Some((path, route)) = context.route(written.clone()) else { continue };
         let methods = written.get("methods").filter(|methods| !methods.items().is_empty());
         let Some(methods) = methods else {
             problems.error(written, "a route needs a list of `methods`");
             continue;
         };
-        for method in methods.items().iter().take_while(|_| files.spend(written, route.weight())) {
+        for method in methods.items().iter().take_while(|_| files.spend_on(written, &route)) {
             let key = format!("{} {path}", method.as_str().unwrap_or_default().to_ascii_uppercase());
             draft.add_route(key, route.clone().with("method", method.clone()), problems);
         }

@@ -23,6 +23,13 @@ impl Importer<'_> {
         {
             integration.set("payloadFormatVersion", version);
         }
+        let is = |field, value: &str| integration.text_of(field).is_some_and(|text| text.eq_ignore_ascii_case(value));
+        if is("responseTransferMode", "STREAM")
+            && ["http", "aws", "mock"].into_iter().any(|kind| is("type", kind))
+            && let Some(mode) = integration.take("responseTransferMode")
+        {
+            self.problems.warn(&mode, "only a proxy integration can stream, so this one's responses are buffered");
+        }
         // An action's parameter may be written as a map, and is sent as JSON.
         if let Some(parameters) = integration.get("requestParameters").filter(|parameters| parameters.is_map()) {
             let as_text = |value: &Node| match value.is_map() || value.is_list() {

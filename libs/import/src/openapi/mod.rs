@@ -141,12 +141,16 @@ impl Importer<'_> {
         base.split('/').filter(|segment| !segment.is_empty()).skip(skipped).flat_map(|segment| ["/", segment]).collect()
     }
 
-    /// Warns of AWS extensions that mean nothing in this place.
-    fn check_extensions(&self, node: &Node, known: &[&str]) {
+    /// Warns of AWS extensions that mean nothing in this place, and of what looks like a misspelt field.
+    fn check_fields(&self, node: &Node, fields: &str, extensions: &[&str]) {
         for (key, value) in node.members() {
-            if let Some(name) = key.strip_prefix(EXTENSION).filter(|name| !known.contains(name)) {
-                let (message, help) =
-                    (format!("`{key}` means nothing here, and is ignored"), suggest(name, known.iter().copied()));
+            let help = match key.strip_prefix(EXTENSION) {
+                Some(name) if !extensions.contains(&name) => Some(suggest(name, extensions.iter().copied())),
+                _ if key.starts_with("x-") || fields.split(' ').any(|field| field == key) => None,
+                _ => suggest(key, fields.split(' ')).map(Some),
+            };
+            if let Some(help) = help {
+                let message = format!("`{key}` means nothing here, and is ignored");
                 self.problems.report(Severity::Warning, &value.key(), message, help);
             }
         }

@@ -7,11 +7,19 @@ use super::{Importer, OWN_EXTENSION, Version, extension};
 use crate::names::pascal_case;
 use crate::text::Node;
 
+const OPERATION_FIELDS: &str = "tags summary description externalDocs operationId parameters requestBody responses \
+    callbacks deprecated security servers consumes produces schemes isDefaultRoute";
+/// The longest start of the name of a Model that is named after its operation.
+const MAX_STEM: usize = 100;
+
 impl Importer<'_> {
     pub(super) fn operation(&mut self, method: Method, base: &str, path: &str, item: &Node, written: &Node) {
+        if self.files.is_exhausted() {
+            return;
+        }
         let empty = written.is_null().then(|| written.empty_map());
         let Some(operation) = empty.or_else(|| self.resolved_map(written, "an operation")) else { return };
-        self.check_extensions(&operation, &["integration", "auth", "request-validator"]);
+        self.check_fields(&operation, OPERATION_FIELDS, &["integration", "auth", "request-validator"]);
         let at = &written.key();
         let mut route = at.empty_map();
         let is_default = self.draft.kind == ApiKind::HttpApi && path.trim_start_matches('/') == "$default";
@@ -32,7 +40,8 @@ impl Importer<'_> {
         route.set("requestValidator", self.validator(&operation));
         self.security(&operation, &mut route);
 
-        let stem = pascal_case(operation.text_of("operationId").unwrap_or(&key.to_ascii_lowercase()));
+        let mut stem = pascal_case(operation.text_of("operationId").unwrap_or(&key.to_ascii_lowercase()));
+        stem.truncate(MAX_STEM);
         self.request(item, &operation, &stem, &mut route);
         self.responses(&operation, &stem, &mut route);
         match (extension(&operation, "integration"), &self.files.options.backend) {
@@ -57,9 +66,6 @@ impl Importer<'_> {
     }
 
     fn request(&mut self, item: &Node, operation: &Node, stem: &str, route: &mut Node) {
-        if !self.files.spend(operation, 1) {
-            return;
-        }
         let name = format!("{stem}Request");
         for written in item.items_of("parameters").iter().chain(operation.items_of("parameters")) {
             let Some(parameter) = self.resolved_map(written, "a parameter") else { continue };
@@ -126,7 +132,11 @@ impl Importer<'_> {
     fn models_v2(&mut self, owner: &Node, operation: &Node, list: &str, name: &str) -> Option<Node> {
         let schema = owner.get("schema")?;
         let model = self.model(schema, name);
-        let listed = operation.get(list).or_else(|| self.root.get(list)).map_or(&[][..], Node::items);
+        let listed = operation
+            .get(list)
+            .or_else(|| self.root.get(list))
+            .filter(|listed| self.files.spend_on(schema, listed))
+            .map_or(&[][..], Node::items);
         let media_types: Vec<_> = listed.iter().filter_map(Node::as_str).collect();
         let media_types = if media_types.is_empty() { vec!["application/json"] } else { media_types };
         Some(schema.map(media_types.into_iter().map(|media_type| (media_type, model.clone()))))

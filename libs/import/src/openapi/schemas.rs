@@ -72,8 +72,7 @@ impl Importer<'_> {
     }
 
     pub(super) fn convert_schemas(&mut self) {
-        while let Some((name, schema)) = self.schemas.pending.pop().filter(|(_, it)| self.files.spend(it, it.weight()))
-        {
+        while let Some((name, schema)) = self.schemas.pending.pop().filter(|(_, it)| self.files.spend_on(it, it)) {
             let converted = match schema.as_bool() {
                 Some(false) => schema.map([("not", schema.empty_map())]),
                 _ if schema.is_map() => self.convert(&schema),

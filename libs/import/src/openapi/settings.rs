@@ -18,11 +18,13 @@ pub(crate) const FIELDS: [(&str, &str, Option<ApiKind>); 9] = [
     ("documentation", "documentation", None),
 ];
 const OTHERS: [&str; 4] = ["request-validator", "request-validators", "endpoint-configuration", "importexport-version"];
+const ROOT_FIELDS: &str = "swagger openapi info host basePath schemes consumes produces paths definitions parameters \
+    responses securityDefinitions security tags externalDocs servers components webhooks jsonSchemaDialect";
 
 impl Importer<'_> {
     pub(super) fn settings(&mut self) {
         let root = self.root;
-        self.check_extensions(root, &[&FIELDS.map(|(name, ..)| name)[..], &OTHERS].concat());
+        self.check_fields(root, ROOT_FIELDS, &[&FIELDS.map(|(name, ..)| name)[..], &OTHERS].concat());
         if let Some(auth) = extension(root, "auth") {
             self.problems.error(auth, "`x-amazon-apigateway-auth` belongs in each operation");
         }

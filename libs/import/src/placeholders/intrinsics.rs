@@ -81,7 +81,7 @@ impl Filler<'_> {
                 let keys = ["Mappings", map.as_str()?, first.as_str()?, second.as_str()?];
                 let found = self.template.as_ref().and_then(|template| template.dig(&keys));
                 match found.or_else(|| rest.first()?.get("DefaultValue")) {
-                    Some(value) => self.files.spend(at, value.weight()).then(|| value.clone()),
+                    Some(value) => self.files.spend_on(at, value).then(|| value.clone()),
                     None => Some(self.named(&keys[1..].join("."), at)),
                 }
             }

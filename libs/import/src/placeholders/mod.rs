@@ -79,7 +79,7 @@ impl<'a> Filler<'a> {
             template: root.get("Resources").map(|_| root.clone()),
             terraform: options.terraform
                 || name.split('.').skip(1).any(|part| matches!(part, "tftpl" | "tpl" | "tmpl")),
-            tokens: options.variables.keys().map(String::as_str).filter(|name| text::is_token(name, root)).collect(),
+            tokens: text::tokens(&options.variables, root),
             conditions: RefCell::default(),
             doubts: RefCell::default(),
         }

@@ -1,6 +1,6 @@
 //! Placeholders inside text.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use super::{Filler, Usage};
 use crate::text::{Content, MAX_FILE_BYTES, Node, Style};
@@ -33,12 +33,16 @@ pub(crate) fn replace_marked_tokens(text: String, variables: &BTreeMap<String, S
     replaced + rest
 }
 
-/// Whether a variable is spelled like `ACCOUNT_ID` or `XXXXXXXXXXXX`, and is not a placeholder of another form.
-pub(super) fn is_token(name: &str, root: &Node) -> bool {
-    name.bytes().all(|c| c.is_ascii_uppercase() || c.is_ascii_digit() || c == b'_')
-        && (name.contains('_') || name.starts_with("XXXX"))
-        && !root.file_contains(&format!("${{{name}}}"))
-        && !root.file_contains(&format!("@@{name}@@"))
+/// The variables that are spelled like `ACCOUNT_ID` or `XXXXXXXXXXXX`, and that the file does not write as `${NAME}`.
+pub(super) fn tokens<'a>(variables: &'a BTreeMap<String, String>, root: &Node) -> Vec<&'a str> {
+    let braced: HashSet<_> =
+        root.file_text().split("${").skip(1).filter_map(|rest| Some(rest.split_once('}')?.0)).collect();
+    let is_token = |name: &&str| {
+        name.bytes().all(|c| c.is_ascii_uppercase() || c.is_ascii_digit() || c == b'_')
+            && (name.contains('_') || name.starts_with("XXXX"))
+            && !braced.contains(name)
+    };
+    variables.keys().map(String::as_str).filter(is_token).collect()
 }
 
 pub(super) fn is_run_time(name: &str) -> bool {
@@ -115,7 +119,10 @@ impl Filler<'_> {
         for piece in pieces {
             let escaped = escapes && before.ends_with('$');
             let placeholder = piece.split_once('}').filter(|(name, _)| !name.is_empty() && !name.contains('\n'));
-            match placeholder.filter(|_| !escaped).map(|(name, rest)| (decide(name.trim()), name, rest)) {
+            match placeholder
+                .filter(|_| !escaped && !self.files.is_exhausted())
+                .map(|(name, rest)| (decide(name.trim()), name, rest))
+            {
                 Some((Outcome::Value(value), _, rest)) if self.files.spend(node, value.len() / 32) => {
                     text.extend([&value, rest]);
                 }

@@ -76,10 +76,10 @@ impl<'n> Cors<'n> {
 
     pub(super) fn add_to_rest_api(&self, document: &mut Node, files: &Files) {
         let Some(paths) = document.get("paths").cloned() else { return };
-        for (path, item) in paths.members() {
+        for (path, item) in paths.members().take_while(|_| !files.is_exhausted()) {
             let mut methods: Vec<_> =
                 item.members().map(|(method, it)| (method, self.with_headers(it, files))).collect();
-            if item.get("options").is_none() && files.spend(item, self.settings.weight()) {
+            if item.get("options").is_none() && files.spend_on(item, self.settings) {
                 methods.push(("options", self.preflight(path, item)));
             }
             document.set_in(&["paths", path], item.map(methods));

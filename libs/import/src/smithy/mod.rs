@@ -33,7 +33,7 @@ pub(crate) fn to_open_api(root: &Node, files: &Files) -> Option<Node> {
         service.map([("openapi", service.text("3.0.2")), ("info", info), ("paths", service.empty_map())]);
     document.set("x-amazon-apigateway-api-key-source", trait_of(service, "aws.apigateway#apiKeySource").cloned());
     document.set("x-amazon-apigateway-request-validator", trait_of(service, VALIDATOR).cloned());
-    if root.file_contains(VALIDATOR) {
+    if root.file_text().contains(VALIDATOR) {
         let checks = |body, parameters| json!({"validateRequestBody": body, "validateRequestParameters": parameters});
         let validators =
             json!({"full": checks(true, true), "body-only": checks(true, false), "params-only": checks(false, true)});

@@ -55,7 +55,7 @@ impl<'a> Model<'a> {
         for reference in written.items_of("mixins") {
             let target = reference.text_of("target").filter(|_| nesting < MAX_NESTING);
             match target.and_then(|target| self.flatten(target, root, nesting + 1)) {
-                Some(mixin) if self.files.spend(reference, mixin.weight()) => overlay(&mut shape, &inheritable(mixin)),
+                Some(mixin) if self.files.spend_on(reference, &mixin) => overlay(&mut shape, &inheritable(mixin)),
                 Some(_) => {}
                 None => self.files.problems.error(reference, "this mixin is not in the model, or is nested too deep"),
             }
@@ -84,7 +84,7 @@ impl<'a> Model<'a> {
             let at = reference.get("target").unwrap_or(reference);
             self.files.problems.unknown(at, "shape", id, self.shapes.keys().copied());
         }
-        Some((id, shape.filter(|shape| self.files.spend(reference, shape.weight()))?))
+        Some((id, shape.filter(|shape| self.files.spend_on(reference, shape))?))
     }
 
     /// The operations of `scopes[0]` and of all the resources beneath it.

@@ -56,8 +56,8 @@ impl Node {
         &self.source.name
     }
 
-    pub(crate) fn file_contains(&self, text: &str) -> bool {
-        self.source.text.contains(text)
+    pub(crate) fn file_text(&self) -> &str {
+        &self.source.text
     }
 
     pub(crate) fn line(&self) -> u32 {

@@ -1,6 +1,7 @@
 //! From a resource's field back to the file.
 
 use super::node::{Content, Node, Style, pointer_keys};
+use super::source::MAX_COLUMN;
 use crate::Place;
 
 /// Where a resource's fields were written.
@@ -62,6 +63,7 @@ fn inside(node: &Node, (line, column): (u32, u32)) -> Option<Place> {
     let mut left = before.filter(|c| !c.is_whitespace()).count().min(visible.checked_sub(1)?);
     let quotes = match style {
         Style::Made => return None,
+        _ if node.start.1 > MAX_COLUMN => return None,
         Style::SingleQuoted | Style::DoubleQuoted => 1,
         _ => 0,
     };

@@ -7,6 +7,8 @@ use crate::{Excerpt, Place};
 
 /// How many characters of a long line are kept on each side of a place.
 const REACH: usize = 200;
+/// Finding a column means counting characters, which is not done for each problem in a huge one-line file.
+pub(super) const MAX_COLUMN: u32 = 100_000;
 
 pub(crate) struct Source {
     pub(super) name: String,
@@ -29,10 +31,10 @@ impl Source {
 
     pub(super) fn place(&self, line: u32, column: u32) -> Place {
         let hidden = self.hidden.get().is_some_and(|ranges| ranges.iter().any(|range| range.contains(&line)));
-        let excerpt = self.rest(line).filter(|_| !hidden).map(|rest| {
+        let excerpt = self.rest(line).filter(|_| !hidden && column <= MAX_COLUMN).map(|rest| {
             let before = (column as usize).saturating_sub(1);
             let skipped = before.saturating_sub(REACH);
-            let shown = rest.split('\n').next().unwrap_or_default().chars().skip(skipped).take(2 * REACH);
+            let shown = rest.chars().skip(skipped).take(2 * REACH).take_while(|c| *c != '\n');
             let text: String = shown.collect();
             let offset = text.char_indices().nth(before - skipped).map_or(text.len(), |(offset, _)| offset);
             Excerpt { text, offset }

@@ -78,7 +78,10 @@ impl<'a> Lenient<'a> {
     }
 
     fn parsed<T: std::str::FromStr>(&self, what: &str) -> Result<T, Error> {
-        self.node.as_str().and_then(|text| text.trim().parse().ok()).ok_or_else(|| self.expected(what))
+        self.node
+            .as_str()
+            .and_then(|text| text.trim().trim_end_matches(".0").parse().ok())
+            .ok_or_else(|| self.expected(what))
     }
 
     fn members<'de, V: Visitor<'de>>(&self, keep: impl Fn(&str, &Node) -> bool, visitor: V) -> Result<V::Value, Error> {
