@@ -42,7 +42,7 @@ fn copy(properties: &Value, allowed: &[&str], element: &mut Value) {
 }
 
 /// The members of `owners` whose key `keep` accepts.
-fn members<'d>(owners: Vec<&'d mut Value>, keep: impl Fn(&str) -> bool) -> Vec<&'d mut Value> {
+fn members(owners: Vec<&mut Value>, keep: impl Fn(&str) -> bool) -> Vec<&mut Value> {
     let all = owners.into_iter().filter_map(Value::as_object_mut).flatten();
     all.filter(|(key, _)| keep(key)).map(|(_, member)| member).collect()
 }
