@@ -6,6 +6,7 @@ mod export;
 mod files;
 mod function;
 mod import;
+mod operator;
 
 use std::io::{ErrorKind, IsTerminal, Write};
 use std::process::ExitCode;
@@ -52,6 +53,8 @@ enum Command {
     Import(import::Args),
     /// Print an API as OpenAPI
     Export(export::Args),
+    /// Watch a cluster's resources and serve their config to data plane pods
+    Operator(operator::Args),
     /// Host a Lambda runtime behind Lambda's Invoke API
     Function(function::Args),
     /// Print a shell's completion script
@@ -84,6 +87,7 @@ fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Check(args) => check::run(args),
         Command::Import(args) => import::run(args),
         Command::Export(args) => export::run(args),
+        Command::Operator(args) => operator::run(args),
         Command::Function(args) => function::run(args),
         Command::Completions { shell } => {
             let mut script = Vec::new();

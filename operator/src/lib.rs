@@ -1,1 +1,104 @@
 //! Watches, revisions, status and the config server.
+//!
+//! Every replica watches the cluster, compiles what it sees and serves the result. Only the holder of the Lease
+//! writes: statuses, Events, ApiRevisions, generated keys and the CA.
+
+mod admin;
+mod authority;
+mod engine;
+mod lease;
+mod manifest;
+mod options;
+mod read;
+mod records;
+mod review;
+mod services;
+mod watch;
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use anyhow::Context;
+use portico_control::{Hub, Identity, ServerOptions};
+use tokio::net::TcpListener;
+use tokio::sync::{mpsc, oneshot};
+use tokio::task::JoinSet;
+
+pub use authority::Rotation;
+pub use options::Options;
+pub use read::{served_resources, usage_resources};
+
+/// How long a pod can go on getting config after its token stops being valid.
+const MAX_STREAM_AGE: Duration = Duration::from_secs(30 * 60);
+
+/// Runs a replica until `shutdown` completes. Needs a multi-threaded runtime.
+pub async fn run(options: Options, shutdown: impl Future<Output = ()>) -> anyhow::Result<()> {
+    let options = Arc::new(options);
+    let client = connect().await?;
+    let (hub, identity, health) = (Arc::<Hub>::default(), Arc::<Identity>::default(), Arc::<admin::Health>::default());
+    let (changes, inbox) = mpsc::channel(1024);
+    let lease = Arc::new(lease::Election::new(client.clone(), &options));
+
+    let mut tasks = JoinSet::new();
+    tasks.spawn(admin::serve(bind(options.admin_listen).await?, health.clone()));
+    let campaign = tasks.spawn(lease.clone().campaign());
+    let keeper = authority::Keeper::new(client.clone(), options.clone(), identity.clone(), health.clone());
+    tasks.spawn(keeper.run(lease.leading(), changes.clone()));
+    // The keeper is a source too: of the fleet's secret, which it sends once there is a certificate to serve with.
+    let sources = watch::start(&client, &options, &changes, &health, &mut tasks) + 1;
+    let (synced, on_synced) = oneshot::channel();
+    let engine = engine::Engine::new(client.clone(), options.clone(), hub.clone(), health.clone());
+    tasks.spawn(engine.run(inbox, sources, synced, lease.leading()));
+    let authenticator = Arc::new(review::TokenReviewer::new(client, &options));
+    tasks.spawn(async move {
+        on_synced.await?;
+        let listener = bind(options.listen).await?;
+        tracing::info!(address = %options.listen, "serving config");
+        health.ready.store(true, Ordering::Relaxed);
+        let server = ServerOptions { hub, identity, authenticator, max_stream_age: MAX_STREAM_AGE };
+        Ok(portico_control::serve(listener, server).await?)
+    });
+
+    let outcome = tokio::select! {
+        () = shutdown => Ok(()),
+        Some(ended) = tasks.join_next() => match ended {
+            Ok(outcome) => outcome.and(Err(anyhow::anyhow!("a task ended early"))),
+            Err(panic) => Err(panic.into()),
+        },
+    };
+    campaign.abort();
+    lease.resign().await;
+    outcome
+}
+
+async fn connect() -> anyhow::Result<kube::Client> {
+    let mut config = kube::Config::infer().await.context("cannot find a cluster")?;
+    config.connect_timeout = Some(Duration::from_secs(5));
+    // Each caller has its own way to try again.
+    config.default_retry = false;
+    Ok(config.try_into()?)
+}
+
+/// Listens, on IPv4 alone if asked for every address of a machine that has no IPv6.
+async fn bind(address: SocketAddr) -> anyhow::Result<TcpListener> {
+    let listener = match TcpListener::bind(address).await {
+        Err(_) if address.is_ipv6() && address.ip().is_unspecified() => {
+            TcpListener::bind((Ipv4Addr::UNSPECIFIED, address.port())).await
+        }
+        outcome => outcome,
+    };
+    listener.with_context(|| format!("cannot listen on {address}"))
+}
+
+/// Between half of `most` and all of it.
+fn jittered(most: Duration) -> Duration {
+    most.mul_f64(0.5 + fastrand::f64() / 2.0)
+}
+
+fn random_bytes<const N: usize>() -> anyhow::Result<[u8; N]> {
+    let mut bytes = [0; N];
+    aws_lc_rs::rand::fill(&mut bytes).map_err(|_| anyhow::anyhow!("the random number generator failed"))?;
+    Ok(bytes)
+}

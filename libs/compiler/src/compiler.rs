@@ -122,6 +122,20 @@ impl Compiler {
         Some(self.units.get(stage)?.stage.as_ref()?.main.as_ref()?.revision.clone())
     }
 
+    /// The revision that a Stage's canary serves.
+    pub fn canary_revision(&self, stage: &Key) -> Option<Arc<Revision>> {
+        Some(self.units.get(stage)?.stage.as_ref()?.canary.as_ref()?.revision.clone())
+    }
+
+    /// Makes a stored revision the last good one of an API that does not compile. Which one that is depends on the
+    /// states that a compiler happened to see, so this is how several compilers come to agree.
+    pub fn fall_back(&mut self, api: &Key, revision: &str) {
+        if let Some(memory) = self.units.get_mut(api).and_then(|unit| unit.api.as_mut()) {
+            memory.fallback = Some(revision.to_owned());
+            self.stale.insert(api.clone());
+        }
+    }
+
     fn forget(&mut self, key: &Key) {
         if let Some(api) = self.world.objects.remove(key).and_then(|old| old.object.owner()) {
             if self

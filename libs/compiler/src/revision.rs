@@ -60,6 +60,11 @@ impl Revision {
         &self.name
     }
 
+    /// The API that this is a revision of.
+    pub fn api(&self) -> Option<&Key> {
+        self.sources.first().map(|source| &source.object.key)
+    }
+
     /// The API, then its Authorizers, Models and Routes.
     pub fn resources(&self) -> Vec<Resource> {
         let resource =
@@ -74,7 +79,7 @@ impl Revision {
         let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
         gzip.write_all(&serde_json::to_vec(&archive)?)?;
         let bytes = gzip.finish()?;
-        let Some(api) = self.sources.first().map(|source| &source.object.key) else { return Ok(Vec::new()) };
+        let Some(api) = self.api() else { return Ok(Vec::new()) };
         let object = |(chunk, bytes_of_chunk): (usize, &[u8])| Resource {
             key: api.sibling(
                 Kind::ApiRevision,

@@ -18,7 +18,7 @@ use crate::{authorizer, tls, usage};
 #[derive(Default)]
 pub(crate) struct StageMemory {
     pub(crate) main: Option<Arc<Release>>,
-    canary: Option<Arc<Release>>,
+    pub(crate) canary: Option<Arc<Release>>,
 }
 
 pub(crate) fn compile(

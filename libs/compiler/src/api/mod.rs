@@ -33,6 +33,8 @@ const MOST_CULPRITS: usize = 5;
 pub(crate) struct ApiMemory {
     /// The newest valid revision.
     pub(crate) release: Option<Arc<Release>>,
+    /// A stored revision to take in its place, once, if the API does not compile.
+    pub(crate) fallback: Option<String>,
     cache: Cache,
     definitions: Definitions,
     created: Option<i64>,
@@ -76,11 +78,11 @@ pub(crate) fn compile(
         build::build(view.installation(), Revision::new(view.key, sources), &mut memory.cache, findings)
     });
     let valid = built.as_ref().and_then(|built| built.release.clone()).filter(|_| !findings.has_errors());
-    match &valid {
-        Some(release) => memory.release = Some(release.clone()),
-        None if memory.release.is_none() => memory.release = last_good(view, api),
-        None => {}
-    }
+    let fallback = memory.fallback.take();
+    memory.release = (valid.clone())
+        .or_else(|| restore(view, view.key, &fallback?).ok())
+        .or_else(|| memory.release.take())
+        .or_else(|| last_good(view, api));
     match &built {
         Some(built) => report_sources(view, built, valid.is_some(), memory, findings, output),
         None => report_members(view, &held_back(view.key), output),

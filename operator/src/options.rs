@@ -1,0 +1,44 @@
+//! How a replica is set up, and the names that it shares with the chart.
+
+use std::collections::BTreeSet;
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use portico_compiler::Installation;
+
+use crate::Rotation;
+
+/// A replica's settings.
+pub struct Options {
+    pub installation: Installation,
+    /// Where Portico is installed.
+    pub namespace: String,
+    /// The public Service's name. The names of the installation's other objects begin with it.
+    pub name: String,
+    /// This replica's name in the Lease.
+    pub pod_name: String,
+    /// Empty for all.
+    pub watched_namespaces: BTreeSet<String>,
+    /// For the config stream.
+    pub listen: SocketAddr,
+    pub admin_listen: SocketAddr,
+    pub rotation: Rotation,
+    pub lease_duration: Duration,
+}
+
+impl Options {
+    /// The Lease, and the headless Service of the replicas.
+    pub(crate) fn operator_name(&self) -> String {
+        format!("{}-operator", self.name)
+    }
+
+    /// The data plane's service account, and the headless Service of its pods.
+    pub(crate) fn dataplane_name(&self) -> String {
+        format!("{}-dataplane", self.name)
+    }
+
+    /// The Secret with the CAs' keys, and the ConfigMap with their certificates.
+    pub(crate) fn control_name(&self) -> String {
+        format!("{}-control", self.name)
+    }
+}

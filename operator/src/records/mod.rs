@@ -1,0 +1,308 @@
+//! What the leader writes to the cluster, and when. Only [`Writer`] does any I/O.
+
+mod fleet;
+mod history;
+mod status;
+#[cfg(test)]
+mod tests;
+mod writer;
+
+use std::collections::hash_map::Entry;
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use portico_compiler::{Changes, Compiler, Report, Revision};
+use portico_control::Progress;
+use portico_crds::{ApiRef, Key, KeyRef, Kind, Spec, Status};
+
+use self::fleet::Fleet;
+use self::history::History;
+pub(crate) use self::writer::Writer;
+use self::writer::{Outcome, Owner, Write};
+use crate::jittered;
+use crate::watch::Observed;
+
+/// A revision is recorded once its API has gone this long without an edit.
+const SETTLE: Duration = Duration::from_millis(500);
+/// Or this long after the first edit, if they never stop.
+const LONGEST_BURST: Duration = Duration::from_secs(10);
+/// How long to wait for a write to come back through its watch.
+const ECHO: Duration = Duration::from_secs(30);
+const RETRY: Duration = Duration::from_secs(2);
+/// How long a follower gives the leader to record the revision that the follower holds.
+const DISAGREEMENT: Duration = Duration::from_secs(5);
+const TICK: Duration = Duration::from_millis(100);
+const IDLE_TICK: Duration = Duration::from_secs(1);
+/// Objects looked at between two chances to compile.
+const MOST_PER_PLAN: usize = 500;
+const DEFAULT_HISTORY_LIMIT: u32 = 10;
+
+/// A custom resource, without its spec.
+#[derive(Default)]
+struct Record {
+    uid: String,
+    resource_version: String,
+    status: Status,
+    report: Option<Arc<Report>>,
+    /// When it was first found not to be ready.
+    unready_since: Option<Instant>,
+    wishes: Wishes,
+}
+
+/// What a spec asks of the operator itself.
+#[derive(Default)]
+enum Wishes {
+    #[default]
+    None,
+    HistoryLimit(u32),
+    /// A Stage's API, and the revisions that it pins.
+    Pins(ApiRef, Vec<String>),
+    GeneratedSecret(KeyRef),
+}
+
+impl From<&Spec> for Wishes {
+    fn from(spec: &Spec) -> Self {
+        match spec {
+            Spec::Api(api) => Self::HistoryLimit(api.revision_history_limit.unwrap_or(DEFAULT_HISTORY_LIMIT)),
+            Spec::Stage(stage) => {
+                let canary = stage.canary_settings.iter().flat_map(|canary| &canary.revision);
+                Self::Pins(stage.api_ref.clone(), stage.revision.iter().chain(canary).cloned().collect())
+            }
+            Spec::ApiKey(key) if key.generate => Self::GeneratedSecret(key.secret_ref.clone()),
+            _ => Self::None,
+        }
+    }
+}
+
+struct Burst {
+    first: Instant,
+    last: Instant,
+}
+
+#[derive(Default)]
+pub(crate) struct Records {
+    objects: HashMap<Key, Record>,
+    /// By namespace.
+    stages: HashMap<String, HashSet<Key>>,
+    secrets: HashSet<Key>,
+    /// The objects that have an obstacle.
+    broken: HashSet<Key>,
+    history: History,
+    /// The APIs that are being edited.
+    bursts: HashMap<Key, Burst>,
+    fleet: Fleet,
+    leading: bool,
+    /// To look at now.
+    due: BTreeSet<Key>,
+    /// To look at when nothing is due.
+    backlog: Vec<Key>,
+    /// To look at again when the fleet or the clock has moved on.
+    waiting: HashSet<Key>,
+    /// When those were last made due. A backlog must neither starve them nor be starved.
+    woken: Option<Instant>,
+    /// Objects that are not to be written again until they change or this time comes.
+    written: HashMap<Key, Instant>,
+    /// Since when each broken API has had a last good revision other than the one in its status.
+    disagreements: HashMap<Key, Instant>,
+}
+
+impl Records {
+    pub(crate) fn observe(&mut self, key: &Key, observed: Option<&Observed>) {
+        self.written.remove(key);
+        // A Stage may have let go of a revision.
+        if let Some(Wishes::Pins(api, _)) = self.objects.get(key).map(|record| &record.wishes) {
+            self.due.insert(key.sibling(api.kind, &api.name));
+        }
+        match (key.kind, observed) {
+            (Kind::Secret, Some(_)) => drop(self.secrets.insert(key.clone())),
+            (Kind::Secret, None) => drop(self.secrets.remove(key)),
+            (Kind::ConfigMap, _) => {}
+            (_, Some(Observed { object, uid, resource_version })) => {
+                let record = self.objects.entry(key.clone()).or_default();
+                (record.uid, record.resource_version) = (uid.clone(), resource_version.clone());
+                record.status = object.status.clone();
+                record.wishes = object.spec.as_ref().map(Wishes::from).unwrap_or_default();
+                self.due.insert(key.clone());
+            }
+            (_, None) => {
+                self.objects.remove(key);
+                self.due.remove(key);
+            }
+        }
+        if key.kind == Kind::ApiRevision {
+            self.due.extend(self.history.observe(key, observed));
+        }
+        if key.kind == Kind::Stage {
+            let stages = self.stages.entry(key.namespace.clone()).or_default();
+            if observed.is_some() {
+                stages.insert(key.clone());
+            } else if stages.remove(key) && stages.is_empty() {
+                self.stages.remove(&key.namespace);
+            }
+        }
+    }
+
+    pub(crate) fn compiled(&mut self, changes: Changes, now: Instant) {
+        for (key, report) in changes.reports {
+            if report.as_ref().is_some_and(|report| report.obstacle().is_some()) {
+                self.broken.insert(key.clone());
+            } else {
+                self.broken.remove(&key);
+            }
+            if let Some(record) = self.objects.get_mut(&key) {
+                record.report = report;
+                self.due.insert(key);
+            }
+        }
+        for api in changes.revisions.into_keys() {
+            self.bursts.entry(api).or_insert(Burst { first: now, last: now }).last = now;
+        }
+    }
+
+    /// Names the data plane pods that Kubernetes sends traffic to.
+    pub(crate) fn expect_pods(&mut self, pods: Vec<String>) {
+        self.fleet.expect(pods);
+    }
+
+    pub(crate) fn finish(&mut self, outcome: Outcome, now: Instant) {
+        if let Some(until) = self.written.get_mut(&outcome.target).filter(|_| !outcome.succeeded) {
+            *until = now + jittered(RETRY);
+        }
+    }
+
+    /// How many objects are not served as written.
+    pub(crate) fn broken(&self) -> usize {
+        self.broken.len()
+    }
+
+    /// Takes in the state of the fleet and the time, and says how soon to do so again.
+    pub(crate) fn survey(&mut self, progress: Progress, leading: bool, now: Instant) -> Duration {
+        let upheaval = self.fleet.update(progress, now);
+        if leading && (upheaval || !self.leading) {
+            self.backlog = self.objects.keys().cloned().collect();
+        }
+        self.leading = leading;
+        self.written.retain(|_, until| *until > now);
+        self.bursts.retain(|_, burst| now < burst.last + SETTLE && now < burst.first + LONGEST_BURST);
+        if !leading {
+            (self.due, self.backlog, self.waiting) = Default::default();
+        } else if self.due.is_empty() && (self.backlog.is_empty() || self.woken.is_none_or(|at| now > at + IDLE_TICK)) {
+            self.woken = Some(now);
+            self.due.extend(self.waiting.drain());
+        }
+        if self.has_work() { TICK } else { IDLE_TICK }
+    }
+
+    pub(crate) fn has_work(&self) -> bool {
+        !self.due.is_empty() || !self.backlog.is_empty()
+    }
+
+    /// The next writes: about `room` of them at most.
+    pub(crate) fn plan(&mut self, compiler: &Compiler, room: usize, now: Instant) -> Vec<Write> {
+        let mut writes = Vec::new();
+        for _ in 0..MOST_PER_PLAN {
+            if writes.len() >= room {
+                break;
+            }
+            let Some(key) = self.due.pop_first().or_else(|| self.backlog.pop()) else { break };
+            let mut wanted = Vec::new();
+            let finished = self.plan_object(&key, compiler, now, &mut wanted);
+            if !finished || !wanted.is_empty() {
+                self.waiting.insert(key);
+            }
+            for write in wanted {
+                if let Entry::Vacant(entry) = self.written.entry(write.target()) {
+                    entry.insert(now + ECHO);
+                    writes.push(write);
+                }
+            }
+        }
+        writes
+    }
+
+    /// False if there is more to do later.
+    fn plan_object(&mut self, key: &Key, compiler: &Compiler, now: Instant, writes: &mut Vec<Write>) -> bool {
+        let Some(record) = self.objects.get(key) else { return true };
+        let Some(report) = record.report.clone() else { return true };
+        if let Wishes::GeneratedSecret(entry) = &record.wishes
+            && !self.secrets.contains(&key.sibling(Kind::Secret, &entry.name))
+        {
+            writes.push(Write::GenerateKey { owner: record.as_owner(key), entry: entry.clone() });
+        }
+        // A restart recovers the revisions that a status names, so they are stored first.
+        let served = [compiler.revision(key), compiler.served_revision(key), compiler.canary_revision(key)];
+        let unstored: Vec<_> = served.into_iter().flatten().filter(|revision| !self.history.has(revision)).collect();
+        writes.extend(unstored.iter().filter_map(|revision| self.store(revision, record)));
+        if unstored.is_empty() {
+            writes.extend(self.surplus_revisions(key, record).into_iter().map(Write::Delete));
+        }
+
+        let Some(verdict) = status::judge(&report, &self.fleet) else { return false };
+        let Some(record) = self.objects.get_mut(key) else { return true };
+        record.unready_since = (!verdict.ready).then(|| record.unready_since.unwrap_or(now));
+        let mut status = status::compose(&report, &verdict, &record.status, jiff::Timestamp::now());
+        if !unstored.is_empty() {
+            // A fault is reported even if the revision cannot be stored.
+            if verdict.ready {
+                return false;
+            }
+            status.revision.clone_from(&record.status.revision);
+            status.canary_revision.clone_from(&record.status.canary_revision);
+        }
+        if status != record.status {
+            if record.unready_since.is_some_and(|since| now < since + verdict.patience) {
+                return false;
+            }
+            let event = verdict.alarming && !status::says(&record.status, &verdict);
+            let (object, resource_version) = (record.as_owner(key), record.resource_version.clone());
+            writes.push(Write::Status { object, resource_version, status: Box::new(status), event });
+        }
+        unstored.is_empty()
+    }
+
+    /// The write that stores a revision which `user` serves, unless it can wait for a burst of edits to end.
+    fn store(&self, revision: &Arc<Revision>, user: &Record) -> Option<Write> {
+        let api = revision.api()?;
+        let pinned = matches!(&user.wishes, Wishes::Pins(_, pins) if pins.iter().any(|pin| pin == revision.name()));
+        let owner = self.objects.get(api)?.as_owner(api);
+        (pinned || !self.bursts.contains_key(api)).then(|| Write::Revision { owner, revision: revision.clone() })
+    }
+
+    fn surplus_revisions(&self, api: &Key, record: &Record) -> Vec<Key> {
+        let Wishes::HistoryLimit(limit) = record.wishes else { return Vec::new() };
+        let stages = self.stages.get(&api.namespace).into_iter().flatten().filter_map(|stage| self.objects.get(stage));
+        self.history.surplus(api, limit as usize, stages.chain([record]).flat_map(Record::revisions_in_use))
+    }
+
+    /// For a follower: the broken APIs whose last good revision should become the leader's. They differ when the two
+    /// replicas saw a burst of edits in different batches.
+    pub(crate) fn fallbacks(&mut self, now: Instant) -> Vec<(Key, String)> {
+        let (before, mut fallbacks) = (std::mem::take(&mut self.disagreements), Vec::new());
+        for api in self.broken.iter().filter(|key| key.kind.api().is_some()) {
+            let Some(Record { status, report: Some(report), .. }) = self.objects.get(api) else { continue };
+            let own = report.status.as_ref().and_then(|facts| facts.revision.as_ref());
+            let recorded = status.revision.as_ref().filter(|recorded| own != Some(recorded));
+            let Some(recorded) = recorded.filter(|_| status::tells_of_fault(status, report)) else { continue };
+            match before.get(api) {
+                Some(since) if now >= *since + DISAGREEMENT => fallbacks.push((api.clone(), recorded.clone())),
+                since => drop(self.disagreements.insert(api.clone(), since.copied().unwrap_or(now))),
+            }
+        }
+        fallbacks
+    }
+}
+
+impl Record {
+    fn as_owner(&self, key: &Key) -> Owner {
+        Owner { key: key.clone(), uid: self.uid.clone() }
+    }
+
+    /// Those that it pins, serves, or would recover after a restart.
+    fn revisions_in_use(&self) -> impl Iterator<Item = &str> {
+        let pins = if let Wishes::Pins(_, pins) = &self.wishes { pins.as_slice() } else { &[] };
+        let statuses = self.report.iter().filter_map(|report| report.status.as_deref()).chain([&self.status]);
+        let named = statuses.flat_map(|status| status.revision.iter().chain(&status.canary_revision));
+        pins.iter().chain(named).map(String::as_str)
+    }
+}

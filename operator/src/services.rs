@@ -1,0 +1,183 @@
+//! Services and their EndpointSlices.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::net::{IpAddr, SocketAddr};
+
+use k8s_openapi::api::core::v1::Service;
+use k8s_openapi::api::discovery::v1::EndpointSlice;
+use kube::ResourceExt;
+use portico_compiler::ServiceEndpoints;
+
+/// A namespace and a name.
+pub(crate) type Name = (String, String);
+
+/// What matters of a Service.
+pub(crate) struct ServiceFacts {
+    ports: Ports,
+    /// A dual-stack Service lists each pod twice, so only its first family is used.
+    ipv6: Option<bool>,
+    /// Where clients outside the cluster reach it, or else those inside.
+    address: Option<String>,
+}
+
+/// What matters of an EndpointSlice.
+pub(crate) struct SliceFacts {
+    service: String,
+    ports: Ports,
+    endpoints: Vec<Endpoint>,
+}
+
+/// TCP ports by name. An only port may have an empty one.
+type Ports = BTreeMap<String, u16>;
+
+/// One pod behind a Service.
+pub(crate) struct Endpoint {
+    ip: IpAddr,
+    pub(crate) pod: Option<String>,
+    pub(crate) ready: bool,
+    /// Like `ready`, but true of a terminating pod too.
+    serving: bool,
+}
+
+fn tcp_port(name: Option<String>, protocol: Option<String>, port: Option<i32>) -> Option<(String, u16)> {
+    let port = port.filter(|_| protocol.is_none_or(|protocol| protocol == "TCP"))?;
+    Some((name.unwrap_or_default(), port.try_into().ok()?))
+}
+
+impl From<Service> for ServiceFacts {
+    fn from(service: Service) -> Self {
+        let spec = service.spec.unwrap_or_default();
+        let ingress = service.status.and_then(|status| status.load_balancer?.ingress?.into_iter().next());
+        let ports = spec.ports.into_iter().flatten();
+        Self {
+            ports: ports.filter_map(|port| tcp_port(port.name, port.protocol, Some(port.port))).collect(),
+            ipv6: spec.ip_families.and_then(|families| Some(families.first()? == "IPv6")),
+            address: (ingress.and_then(|ingress| ingress.hostname.or(ingress.ip)))
+                .or_else(|| spec.external_ips?.into_iter().next())
+                .or(spec.cluster_ip.filter(|_| spec.type_.as_deref() != Some("LoadBalancer"))),
+        }
+    }
+}
+
+impl From<EndpointSlice> for SliceFacts {
+    fn from(slice: EndpointSlice) -> Self {
+        let service = slice.labels().get("kubernetes.io/service-name").cloned().unwrap_or_default();
+        let ports = slice.ports.into_iter().flatten().filter_map(|port| tcp_port(port.name, port.protocol, port.port));
+        let endpoints = slice.endpoints.into_iter().filter_map(|endpoint| {
+            let conditions = endpoint.conditions.unwrap_or_default();
+            let ready = conditions.ready.unwrap_or(true);
+            Some(Endpoint {
+                ip: endpoint.addresses.first()?.parse().ok()?,
+                pod: endpoint.target_ref.and_then(|target| target.name),
+                ready,
+                serving: conditions.serving.unwrap_or(ready),
+            })
+        });
+        Self { service, ports: ports.collect(), endpoints: endpoints.collect() }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Services {
+    services: HashMap<Name, ServiceFacts>,
+    /// By Service, then by the slice's own name.
+    slices: HashMap<Name, BTreeMap<String, SliceFacts>>,
+    /// The Service of each slice.
+    owners: HashMap<Name, Name>,
+    changed: BTreeSet<Name>,
+}
+
+impl Services {
+    pub(crate) fn set_service(&mut self, name: Name, facts: Option<ServiceFacts>) {
+        self.changed.insert(name.clone());
+        match facts {
+            Some(facts) => self.services.insert(name, facts),
+            None => self.services.remove(&name),
+        };
+    }
+
+    pub(crate) fn set_slice(&mut self, name: Name, facts: Option<SliceFacts>) {
+        if let Some(owner) = self.owners.remove(&name) {
+            if self.slices.get_mut(&owner).is_some_and(|slices| slices.remove(&name.1).is_some() && slices.is_empty()) {
+                self.slices.remove(&owner);
+            }
+            self.changed.insert(owner);
+        }
+        if let Some(facts) = facts {
+            let owner = (name.0.clone(), facts.service.clone());
+            self.slices.entry(owner.clone()).or_default().insert(name.1.clone(), facts);
+            self.changed.insert(owner.clone());
+            self.owners.insert(name, owner);
+        }
+    }
+
+    /// The Services that have changed since the last call.
+    pub(crate) fn take_changed(&mut self) -> BTreeSet<Name> {
+        std::mem::take(&mut self.changed)
+    }
+
+    pub(crate) fn address(&self, service: &Name) -> Option<String> {
+        self.services.get(service)?.address.clone()
+    }
+
+    /// Every pod behind a Service's named port, whatever its state.
+    pub(crate) fn behind(&self, service: &Name, port: &str) -> BTreeMap<SocketAddr, &Endpoint> {
+        let ipv6 = self.services.get(service).and_then(|facts| facts.ipv6);
+        let slices = self.slices.get(service).into_iter().flat_map(BTreeMap::values);
+        slices
+            .filter_map(|slice| Some((*slice.ports.get(port)?, &slice.endpoints)))
+            .flat_map(|(port, endpoints)| endpoints.iter().map(move |pod| (SocketAddr::new(pod.ip, port), pod)))
+            .filter(|(address, _)| ipv6.is_none_or(|ipv6| address.is_ipv6() == ipv6))
+            .collect()
+    }
+
+    /// Where to send requests: to the ready pods, or if there are none, to those that still serve as they terminate.
+    pub(crate) fn endpoints(&self, service: &Name) -> Option<ServiceEndpoints> {
+        let addresses = |port: &str| {
+            let pods = self.behind(service, port);
+            let any_ready = pods.values().any(|pod| pod.ready);
+            let usable = pods.into_iter().filter(|(_, pod)| if any_ready { pod.ready } else { pod.serving });
+            usable.map(|(address, _)| address).collect()
+        };
+        Some(self.services.get(service)?.ports.iter().map(|(name, port)| (*port, addresses(name))).collect())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use super::*;
+
+    fn slice(endpoints: &[(&str, bool, bool)]) -> Option<SliceFacts> {
+        let endpoint = |(ip, ready, serving): &(&str, bool, bool)| json!({"addresses": [ip], "conditions": {"ready": ready, "serving": serving}});
+        let slice = json!({
+            "metadata": {"labels": {"kubernetes.io/service-name": "pets"}},
+            "addressType": "IPv4",
+            "ports": [{"name": "web", "port": 8080}, {"name": "dns", "port": 53, "protocol": "UDP"}],
+            "endpoints": endpoints.iter().map(endpoint).collect::<Vec<Value>>(),
+        });
+        Some(serde_json::from_value::<EndpointSlice>(slice).unwrap().into())
+    }
+
+    #[test]
+    fn terminating_pods_are_used_only_when_none_is_ready() {
+        let name = |name: &str| ("shop".to_owned(), name.to_owned());
+        let ports = json!([{"name": "web", "port": 80}, {"name": "dns", "port": 53, "protocol": "UDP"}]);
+        let service: Service =
+            serde_json::from_value(json!({"spec": {"ports": ports, "ipFamilies": ["IPv4"]}})).unwrap();
+        let mut services = Services::default();
+        services.set_slice(name("a"), slice(&[("10.0.0.1", false, true), ("10.0.0.2", false, false)]));
+        services.set_slice(name("b"), slice(&[("10.0.0.3", true, true)]));
+        services.set_slice(name("c"), slice(&[("fd00::3", true, true)]));
+        assert_eq!(services.endpoints(&name("pets")), None);
+        services.set_service(name("pets"), Some(service.into()));
+        let only = |address: &str| Some([(80, vec![address.parse().unwrap()])].into());
+        assert_eq!(services.endpoints(&name("pets")), only("10.0.0.3:8080"));
+
+        services.take_changed();
+        services.set_slice(name("b"), None);
+        assert_eq!(services.take_changed(), [name("pets")].into());
+        assert_eq!(services.endpoints(&name("pets")), only("10.0.0.1:8080"));
+    }
+}
