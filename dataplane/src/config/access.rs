@@ -1,0 +1,154 @@
+//! Authorizers and principals.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use portico_aws::Source;
+use portico_config::authorizer::{self as kinds, jwt::Keys};
+use portico_config::{self as wire, sha256};
+use portico_iam::{Policy, PolicyKind};
+use portico_java_regex::JavaRegex;
+use portico_jwt::KeySet;
+
+use super::route::pattern;
+use super::{Built, Expression, all, explain};
+use crate::upstream::Target;
+
+pub(crate) struct Authorizer {
+    /// Its part's name, which is a hash of its namespace and content.
+    pub(crate) id: String,
+    pub(crate) identity_sources: Vec<Expression>,
+    pub(crate) validation: Option<JavaRegex>,
+    pub(crate) kind: AuthorizerKind,
+}
+
+pub(crate) enum AuthorizerKind {
+    Function(FunctionAuthorizer),
+    Jwt(JwtAuthorizer),
+}
+
+pub(crate) struct FunctionAuthorizer {
+    pub(crate) token: bool,
+    pub(crate) target: Target,
+    pub(crate) ttl: Duration,
+    pub(crate) payload_v2: bool,
+    pub(crate) simple_responses: bool,
+}
+
+pub(crate) struct JwtAuthorizer {
+    /// Issuers, or with `cognito` the ARNs of user pools. They may hold stage variables.
+    pub(crate) issuers: Vec<String>,
+    pub(crate) cognito: bool,
+    pub(crate) audiences: Vec<String>,
+    pub(crate) leeway: Duration,
+    pub(crate) keys: KeySource,
+    pub(crate) via: String,
+    pub(crate) cedar: Option<Box<(portico_cedar::Policies, kinds::Cedar)>>,
+}
+
+pub(crate) enum KeySource {
+    Discovery,
+    Url(String),
+    Inline(Arc<SigningKeys>),
+    Part(String),
+}
+
+pub(crate) struct SigningKeys {
+    pub(crate) set: KeySet,
+    /// Tells one set from the next, so that tokens verified by a withdrawn key are forgotten.
+    pub(crate) digest: [u8; 32],
+}
+
+impl SigningKeys {
+    pub(crate) fn parse(text: &[u8]) -> Built<Arc<Self>> {
+        Ok(Arc::new(Self { set: KeySet::parse(text).map_err(|error| explain("signing keys", error))?, digest: sha256(text) }))
+    }
+}
+
+impl Authorizer {
+    pub(super) fn build(id: &str, authorizer: wire::Authorizer) -> Built<Self> {
+        let kind = match authorizer.kind.ok_or("the authorizer's type is unknown to this release")? {
+            kinds::Kind::Function(function) => AuthorizerKind::Function(FunctionAuthorizer {
+                token: function.token,
+                target: Target::new(function.target.unwrap_or_default()),
+                ttl: Duration::from_secs(function.ttl_seconds.into()),
+                payload_v2: function.payload_v2,
+                simple_responses: function.simple_responses,
+            }),
+            kinds::Kind::Jwt(jwt) => AuthorizerKind::Jwt(JwtAuthorizer::build(jwt)?),
+        };
+        Ok(Self {
+            id: id.to_owned(),
+            identity_sources: all(authorizer.identity_sources, Expression::build)?,
+            validation: pattern(&authorizer.validation_pattern)?,
+            kind,
+        })
+    }
+
+    /// Whether one caller may be admitted to one of its routes and not to another.
+    pub(super) fn tells_routes_apart(&self) -> bool {
+        !matches!(&self.kind, AuthorizerKind::Jwt(jwt) if jwt.cedar.is_none())
+    }
+}
+
+impl JwtAuthorizer {
+    fn build(jwt: kinds::Jwt) -> Built<Self> {
+        let cedar = jwt.cedar.map(|cedar| Ok::<_, portico_cedar::CedarError>(Box::new((portico_cedar::Policies::parse(&cedar.policies)?, cedar))));
+        Ok(Self {
+            issuers: jwt.issuers,
+            cognito: jwt.cognito,
+            audiences: jwt.audiences,
+            leeway: Duration::from_secs(jwt.leeway_seconds.into()),
+            keys: match jwt.keys {
+                None => KeySource::Discovery,
+                Some(Keys::JwksUri(url)) => KeySource::Url(url),
+                Some(Keys::InlineKeys(text)) => KeySource::Inline(SigningKeys::parse(text.as_bytes())?),
+                Some(Keys::KeysPart(name)) => KeySource::Part(name),
+            },
+            via: jwt.via,
+            cedar: cedar.transpose().map_err(|error| explain("Cedar", error))?,
+        })
+    }
+}
+
+pub(super) fn policy(json: &str, kind: PolicyKind) -> Built<Policy> {
+    let document = serde_json::from_str(json).map_err(|error| explain("policy", error))?;
+    Policy::parse(&document, kind).map_err(|error| explain("policy", error))
+}
+
+pub(crate) struct Principal {
+    pub(crate) keys: wire::AwsKeys,
+    pub(crate) arn: String,
+    pub(crate) account_id: String,
+    pub(crate) user_id: String,
+    pub(crate) expires: Option<i64>,
+    pub(crate) policies: Vec<Policy>,
+    pub(crate) condition_keys: BTreeMap<String, wire::Strings>,
+}
+
+impl Principal {
+    pub(super) fn build(principal: wire::Principal) -> Built<Self> {
+        Ok(Self {
+            keys: principal.keys.filter(|keys| keys.secret_access_key.is_some()).ok_or("the principal has no keys")?,
+            arn: principal.arn,
+            account_id: principal.account_id,
+            user_id: principal.user_id,
+            expires: principal.expires,
+            policies: all(principal.policies, |json| policy(&json, PolicyKind::Identity))?,
+            condition_keys: principal.condition_keys,
+        })
+    }
+
+    pub(crate) fn credentials(&self) -> Source {
+        credentials(&self.keys)
+    }
+}
+
+pub(super) fn credentials(keys: &wire::AwsKeys) -> Source {
+    Source::Static {
+        access_key_id: keys.access_key_id.clone(),
+        secret_access_key: keys.secret_access_key.as_ref().map(wire::Sealed::text).unwrap_or_default(),
+        session_token: keys.session_token.as_ref().map(wire::Sealed::text),
+    }
+}

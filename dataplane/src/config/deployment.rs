@@ -1,0 +1,100 @@
+//! A revision of an API, ready to serve.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use http::{HeaderValue, Method, StatusCode};
+use portico_config::{self as wire, ApiKind};
+use portico_iam::{Policy, PolicyKind};
+
+use super::route::status;
+use super::router::{Captures, Router};
+use super::store::Library;
+use super::{Built, Expression, Mapping, Route, access, all, explain, known};
+use crate::pipeline::Cors;
+
+pub(crate) struct Deployment {
+    /// The plain settings. Those that need parsing have been moved to the fields below.
+    pub(crate) settings: wire::Deployment,
+    pub(crate) kind: ApiKind,
+    pub(crate) api_id: HeaderValue,
+    pub(crate) user_agent: HeaderValue,
+    pub(crate) policy: Option<Policy>,
+    pub(crate) cors: Option<Cors>,
+    pub(crate) gateway_responses: BTreeMap<String, GatewayResponse>,
+    pub(crate) route_selection: Option<Expression>,
+    groups: Vec<Arc<Vec<Arc<Route>>>>,
+    router: Router<Arc<Route>>,
+    keyed: HashMap<Box<str>, Arc<Route>>,
+}
+
+pub(crate) struct GatewayResponse {
+    pub(crate) status: Option<StatusCode>,
+    pub(crate) headers: Vec<Mapping>,
+    pub(crate) bodies: BTreeMap<String, Expression>,
+}
+
+impl Deployment {
+    pub(super) fn build(mut settings: wire::Deployment, library: &Library) -> Built<Self> {
+        let groups: Vec<_> = all(std::mem::take(&mut settings.route_groups), |name| library.groups.get(&name))?;
+        let (mut router, mut keyed) = (Router::default(), HashMap::default());
+        for route in groups.iter().flat_map(|group| group.iter()) {
+            if route.path.is_empty() {
+                keyed.insert(route.key.clone(), route.clone());
+            } else {
+                router.insert(route.method.clone(), &route.path, route.clone());
+            }
+        }
+        let mut policy = (!settings.policy.is_empty()).then(|| access::policy(&settings.policy, PolicyKind::Resource)).transpose()?;
+        if let Some(policy) = &mut policy {
+            policy.expand_resources("execute-api:/", &format!("{}/", settings.arn));
+            policy.expand_resources("execute-api:*", &format!("{}/*", settings.arn));
+        }
+        let response = |(name, response): (String, wire::GatewayResponse)| {
+            let built = GatewayResponse {
+                status: response.status.map(status).transpose()?,
+                headers: all(response.headers, Mapping::build)?,
+                bodies: all(response.bodies, |(key, body)| Ok((key, Expression::build(body)?)))?,
+            };
+            Ok((name, built))
+        };
+        let header = |text: &str| HeaderValue::try_from(text).map_err(|error| explain("apiId", error));
+        Ok(Self {
+            kind: known(settings.kind)?,
+            api_id: header(&settings.api_id)?,
+            user_agent: header(&format!("AmazonAPIGateway_{}", settings.api_id))?,
+            policy,
+            cors: settings.cors.take().map(Cors::build).transpose()?,
+            gateway_responses: all(std::mem::take(&mut settings.gateway_responses), response)?,
+            route_selection: Expression::optional(settings.web_socket.as_mut().and_then(|socket| socket.route_selection.take()))?,
+            settings,
+            groups,
+            router,
+            keyed,
+        })
+    }
+
+    /// The route for a request, or else `$default`.
+    pub(crate) fn find<'a>(&self, method: &Method, path: &'a str) -> Option<(&Route, Captures<'a>)> {
+        let found = self.router.find(method, path).map(|(route, captures)| (&**route, captures));
+        found.or_else(|| Some((self.by_key("$default")?, Captures::new())))
+    }
+
+    pub(crate) fn by_key(&self, key: &str) -> Option<&Route> {
+        self.keyed.get(key).map(|route| &**route)
+    }
+
+    pub(crate) fn routes(&self) -> impl Iterator<Item = &Route> {
+        self.groups.iter().flat_map(|group| group.iter()).map(|route| &**route)
+    }
+
+    /// Whether a lower-case media type is one of the API's binary types.
+    pub(crate) fn is_binary(&self, media_type: &str) -> bool {
+        self.settings.binary_media_types.iter().any(|binary| match binary.strip_suffix('*') {
+            Some("*/") => true,
+            Some(family) => media_type.starts_with(family),
+            None => binary == media_type,
+        })
+    }
+}

@@ -1,0 +1,41 @@
+//! The config in the form that requests use: parsed, linked and shared between workers.
+
+mod access;
+mod backend;
+mod deployment;
+mod domain;
+mod expression;
+mod gateway;
+mod route;
+mod router;
+mod snapshot;
+mod stage;
+mod store;
+
+pub(crate) use access::{Authorizer, AuthorizerKind, FunctionAuthorizer, JwtAuthorizer, KeySource, Principal, SigningKeys};
+pub(crate) use backend::{Backend, BackendAddress};
+pub(crate) use deployment::Deployment;
+pub(crate) use domain::Domain;
+pub(crate) use expression::{Expression, Mapping, Term, Transformation};
+pub(crate) use gateway::Gateway;
+pub(crate) use route::{Integration, IntegrationResponse, Route, Templates};
+pub(crate) use router::Captures;
+pub(crate) use snapshot::{Snapshot, Tenant};
+pub(crate) use stage::{Settings, Stage, Variant};
+pub(crate) use store::Store;
+
+/// Why a part cannot be used.
+pub(crate) type Built<T> = Result<T, String>;
+
+pub(crate) fn explain(what: &str, error: impl std::fmt::Display) -> String {
+    format!("{what}: {error}")
+}
+
+/// An enum's value. One from a newer release is refused, where prost would quietly take the default.
+fn known<T: TryFrom<i32>>(value: i32) -> Built<T> {
+    T::try_from(value).map_err(|_| format!("{} {value} is unknown to this release", std::any::type_name::<T>()))
+}
+
+fn all<T, U, C: FromIterator<U>>(items: impl IntoIterator<Item = T>, build: impl FnMut(T) -> Built<U>) -> Built<C> {
+    items.into_iter().map(build).collect()
+}

@@ -1,0 +1,67 @@
+//! All config at one moment. A request holds one snapshot from start to end.
+//!
+//! The maps are persistent, so the next snapshot shares whatever did not change.
+
+use std::sync::Arc;
+
+use imbl::HashMap;
+use portico_config as wire;
+
+use super::{Backend, Domain, Gateway, Principal, SigningKeys, Stage};
+use crate::pipeline::WebAcl;
+
+#[derive(Clone, Default)]
+pub(crate) struct Snapshot {
+    pub(crate) gateway: Arc<Gateway>,
+    pub(crate) fleet: Arc<wire::Fleet>,
+    /// Stages by their API's host on the base domain.
+    pub(crate) hosts: HashMap<String, Vec<Arc<Stage>>>,
+    pub(crate) domains: HashMap<String, Arc<Domain>>,
+    pub(crate) tenants: HashMap<String, Arc<Tenant>>,
+}
+
+/// All that a namespace's requests can look up.
+#[derive(Clone, Default)]
+pub(crate) struct Tenant {
+    /// By Stage object name.
+    pub(crate) stages: HashMap<String, Arc<Stage>>,
+    /// By alias.
+    pub(crate) backends: HashMap<String, Arc<Backend>>,
+    /// Changes whenever `backends` does.
+    pub(crate) backends_version: u64,
+    /// By the hash of their value.
+    pub(crate) api_keys: HashMap<[u8; 32], Arc<wire::ApiKey>>,
+    /// By access key id.
+    pub(crate) principals: HashMap<String, Arc<Principal>>,
+    /// These three are by part name.
+    pub(crate) plans: HashMap<String, Arc<wire::Plan>>,
+    pub(crate) web_acls: HashMap<String, Arc<WebAcl>>,
+    pub(crate) signing_keys: HashMap<String, Arc<SigningKeys>>,
+}
+
+impl Snapshot {
+    /// The DomainName for a lower-case host: its own, or else a wildcard one label up.
+    pub(crate) fn domain(&self, host: &str) -> Option<&Arc<Domain>> {
+        if self.domains.is_empty() {
+            return None;
+        }
+        self.domains.get(host).or_else(|| self.domains.get(&format!("*.{}", host.split_once('.')?.1)))
+    }
+
+    /// The stages of the API that answers at a lower-case host on the base domain.
+    pub(crate) fn stages_at(&self, host: &str) -> Option<&[Arc<Stage>]> {
+        let only_api = self.gateway.settings.standalone && self.hosts.len() == 1;
+        if only_api { self.hosts.values().next() } else { self.hosts.get(host) }.map(Vec::as_slice)
+    }
+
+    pub(crate) fn stages(&self) -> impl Iterator<Item = &Arc<Stage>> {
+        self.hosts.values().flatten()
+    }
+}
+
+impl Tenant {
+    pub(super) fn is_empty(&self) -> bool {
+        let lengths = [self.stages.len(), self.backends.len(), self.api_keys.len(), self.principals.len()];
+        lengths == [0; 4] && self.plans.is_empty() && self.web_acls.is_empty() && self.signing_keys.is_empty()
+    }
+}

@@ -1,0 +1,202 @@
+//! Applying updates: building the parts that changed, and indexing them in the next snapshot.
+
+use std::borrow::Borrow;
+use std::collections::{BTreeMap, HashMap};
+use std::hash::Hash;
+use std::sync::Arc;
+
+use portico_config::item::Kind;
+use portico_config::{self as wire, Part, Rejection, Update};
+use portico_schema::Model;
+
+use super::*;
+use crate::pipeline::WebAcl;
+use crate::upstream::Network;
+
+/// Built parts of one kind, by name.
+pub(super) struct Shelf<T>(HashMap<String, Arc<T>>);
+
+impl<T> Default for Shelf<T> {
+    fn default() -> Self {
+        Self(HashMap::new())
+    }
+}
+
+impl<T> Shelf<T> {
+    pub(super) fn get(&self, name: &str) -> Built<Arc<T>> {
+        self.0.get(name).cloned().ok_or_else(|| format!("it needs {name}, which is missing or was rejected"))
+    }
+
+    fn put(&mut self, name: &str, built: T) {
+        self.0.insert(name.to_owned(), Arc::new(built));
+    }
+}
+
+/// The parts that are named by their content, which others are built from.
+#[derive(Default)]
+pub(super) struct Library {
+    pub(super) models: Shelf<Model>,
+    pub(super) authorizers: Shelf<Authorizer>,
+    routes: Shelf<Route>,
+    pub(super) groups: Shelf<Vec<Arc<Route>>>,
+    pub(super) deployments: Shelf<Deployment>,
+}
+
+/// A part that requests look up in the snapshot.
+enum Indexed {
+    Stage(Arc<Stage>),
+    Domain(Arc<Domain>),
+    Backend(Arc<Backend>),
+    ApiKey([u8; 32], Arc<wire::ApiKey>),
+    Principal(Arc<Principal>),
+    Plan(Arc<wire::Plan>),
+    WebAcl(Arc<WebAcl>),
+    SigningKeys(Arc<SigningKeys>),
+}
+
+pub(crate) struct Store {
+    network: Arc<Network>,
+    library: Library,
+    /// With their namespaces.
+    indexed: HashMap<String, (String, Indexed)>,
+    snapshot: Snapshot,
+    backends_version: u64,
+}
+
+impl Store {
+    pub(crate) fn new(network: Arc<Network>) -> Self {
+        Self { network, library: Library::default(), indexed: HashMap::new(), snapshot: Snapshot::default(), backends_version: 0 }
+    }
+
+    /// A rejected part leaves its last good version in place, and the rest of the update still applies.
+    pub(crate) fn apply(&mut self, update: Update) -> (Snapshot, Vec<Rejection>) {
+        let mut rejections = Vec::new();
+        let mut reject = |part: &Part, reason| rejections.push(Rejection { name: part.name.clone(), version: part.version, reason });
+        let mut parts: Vec<_> = update.parts.iter().collect();
+        parts.sort_by_key(|part| build_order(&part.name));
+        for part in parts {
+            let item = part.open().map_err(|error| explain("it cannot be decoded", error));
+            if let Err(reason) = item.and_then(|item| self.install(&part.name, item)) {
+                reject(part, reason);
+            }
+        }
+        update.removed.iter().for_each(|name| self.remove(name));
+        (self.snapshot.clone(), rejections)
+    }
+
+    fn install(&mut self, name: &str, wire::Item { namespace, kind }: wire::Item) -> Built<()> {
+        let previous = self.indexed.get(name).map(|(_, indexed)| indexed);
+        let library = &mut self.library;
+        let indexed = match kind.ok_or("its kind is unknown to this release")? {
+            Kind::Model(model) => return build_model(model).map(|model| library.models.put(name, model)),
+            Kind::Authorizer(item) => return Authorizer::build(name, item).map(|built| library.authorizers.put(name, built)),
+            Kind::Route(route) => return Route::build(*route, library).map(|route| library.routes.put(name, route)),
+            Kind::RouteGroup(group) => {
+                return all(&group.routes, |route| library.routes.get(route)).map(|routes| library.groups.put(name, routes));
+            }
+            Kind::Deployment(item) => return Deployment::build(*item, library).map(|built| library.deployments.put(name, built)),
+            Kind::Gateway(gateway) => {
+                self.snapshot.gateway = Arc::new(Gateway::build(gateway, &self.network));
+                return Ok(());
+            }
+            Kind::Fleet(fleet) => {
+                self.snapshot.fleet = Arc::new(fleet);
+                return Ok(());
+            }
+            Kind::Stage(stage) => {
+                let previous = if let Some(Indexed::Stage(stage)) = previous { Some(&**stage) } else { None };
+                Indexed::Stage(Stage::build(&namespace, *stage, library, previous)?.into())
+            }
+            Kind::Backend(backend) => {
+                let previous = if let Some(Indexed::Backend(backend)) = previous { Some(&**backend) } else { None };
+                Indexed::Backend(Backend::build(backend, previous)?.into())
+            }
+            Kind::Domain(domain) => Indexed::Domain(Domain::build(&namespace, domain)?.into()),
+            Kind::ApiKey(mut key) => {
+                let digest = std::mem::take(&mut key.digest)[..].try_into().map_err(|error| explain("digest", error))?;
+                Indexed::ApiKey(digest, key.into())
+            }
+            Kind::Principal(principal) => Indexed::Principal(Principal::build(principal)?.into()),
+            Kind::Plan(plan) => Indexed::Plan(plan.into()),
+            Kind::WebAcl(acl) => Indexed::WebAcl(WebAcl::build(acl)?.into()),
+            Kind::SigningKeys(keys) => Indexed::SigningKeys(SigningKeys::parse(&keys.value)?),
+        };
+        self.remove(name);
+        self.index(name, &namespace, &indexed, true);
+        self.indexed.insert(name.to_owned(), (namespace, indexed));
+        Ok(())
+    }
+
+    fn remove(&mut self, name: &str) {
+        if let Some((namespace, indexed)) = self.indexed.remove(name) {
+            return self.index(name, &namespace, &indexed, false);
+        }
+        let Library { models, authorizers, routes, groups, deployments } = &mut self.library;
+        models.0.remove(name);
+        authorizers.0.remove(name);
+        routes.0.remove(name);
+        groups.0.remove(name);
+        deployments.0.remove(name);
+    }
+
+    /// Adds a part to the snapshot's maps, or takes it out.
+    fn index(&mut self, name: &str, namespace: &str, indexed: &Indexed, add: bool) {
+        let Snapshot { hosts, domains, tenants, .. } = &mut self.snapshot;
+        let tenant = Arc::make_mut(tenants.entry(namespace.to_owned()).or_default());
+        match indexed {
+            Indexed::Stage(stage) => {
+                set(&mut tenant.stages, &*stage.spec.id, stage, add);
+                let stages = hosts.entry(stage.spec.host.clone()).or_default();
+                stages.retain(|other| !Arc::ptr_eq(other, stage));
+                stages.extend(add.then(|| stage.clone()));
+                if stages.is_empty() {
+                    hosts.remove(&stage.spec.host);
+                }
+            }
+            Indexed::Backend(backend) => {
+                backend.aliases.iter().for_each(|alias| set(&mut tenant.backends, &**alias, backend, add));
+                self.backends_version += 1;
+                tenant.backends_version = self.backends_version;
+            }
+            Indexed::Domain(domain) => set(domains, &*domain.host, domain, add),
+            Indexed::ApiKey(digest, key) => set(&mut tenant.api_keys, digest, key, add),
+            Indexed::Principal(principal) => set(&mut tenant.principals, &*principal.keys.access_key_id, principal, add),
+            Indexed::Plan(plan) => set(&mut tenant.plans, name, plan, add),
+            Indexed::WebAcl(acl) => set(&mut tenant.web_acls, name, acl, add),
+            Indexed::SigningKeys(keys) => set(&mut tenant.signing_keys, name, keys, add),
+        }
+        if tenant.is_empty() {
+            tenants.remove(namespace);
+        }
+    }
+}
+
+/// A key is only removed from the part that holds it: in the same update, another may have taken it over.
+fn set<Q, T>(map: &mut imbl::HashMap<Q::Owned, Arc<T>>, key: &Q, value: &Arc<T>, add: bool)
+where
+    Q: ToOwned + Hash + Eq + ?Sized,
+    Q::Owned: Hash + Eq + Clone + Borrow<Q>,
+{
+    if add {
+        map.insert(key.to_owned(), value.clone());
+    } else if map.get(key).is_some_and(|holder| Arc::ptr_eq(holder, value)) {
+        map.remove(key);
+    }
+}
+
+/// A part is built after those that it refers to.
+fn build_order(name: &str) -> u8 {
+    match name.split('/').next() {
+        Some("model" | "authorizer") => 0,
+        Some("route") => 1,
+        Some("routes") => 2,
+        Some("deployment") => 3,
+        _ => 4,
+    }
+}
+
+fn build_model(model: wire::Model) -> Built<Model> {
+    let parse = |(name, json): (String, String)| Ok((name, serde_json::from_str(&json).map_err(|error| explain("schema", error))?));
+    let schemas: BTreeMap<_, _> = all(model.schemas, parse)?;
+    Model::compile(&model.name, &schemas).map_err(|error| explain("schema", error))
+}

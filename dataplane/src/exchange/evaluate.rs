@@ -1,0 +1,185 @@
+//! The values of expressions, and what mappings do with them.
+
+use std::borrow::Cow;
+use std::cell::OnceCell;
+use std::fmt::Write;
+
+use bytes::Bytes;
+use http::{HeaderMap, HeaderName, StatusCode};
+use portico_config::mapping::Action;
+use portico_config::term::{Pick, Source};
+use serde_json::Value;
+use smallvec::{SmallVec, smallvec};
+
+use super::Exchange;
+use super::context::text_of;
+use super::headers::value_of;
+use crate::config::{Expression, Mapping, Term};
+use crate::text::{Query, header_text, percent_decoded, percent_encoded};
+
+pub(crate) type Values<'v> = SmallVec<[Cow<'v, str>; 1]>;
+
+/// A backend's answer, whole.
+pub(crate) struct Reply {
+    pub(crate) status: StatusCode,
+    pub(crate) headers: HeaderMap,
+    pub(crate) body: Bytes,
+    json: OnceCell<Option<Value>>,
+}
+
+impl Reply {
+    pub(crate) fn new(status: StatusCode, headers: HeaderMap, body: Bytes) -> Self {
+        Self { status, headers, body, json: OnceCell::new() }
+    }
+
+    pub(crate) fn json(&self) -> Option<&Value> {
+        self.json.get_or_init(|| serde_json::from_slice(&self.body).ok()).as_ref()
+    }
+
+    fn field(&self, path: &portico_vtl::JsonPath) -> Option<Value> {
+        // A Lambda function's custom error is JSON inside the text of `errorMessage`, and paths may reach into it.
+        let inside_error = || {
+            let inner: Value = serde_json::from_str(self.json()?.get("errorMessage")?.as_str()?).ok()?;
+            path.select(&serde_json::json!({"errorMessage": inner}))
+        };
+        path.select(self.json()?).or_else(inside_error)
+    }
+}
+
+/// What expressions can read.
+#[derive(Clone, Copy)]
+pub(crate) struct Scope<'v> {
+    pub(crate) exchange: &'v Exchange<'v>,
+    pub(crate) reply: Option<&'v Reply>,
+}
+
+impl<'a> Exchange<'a> {
+    pub(crate) fn scope(&self) -> Scope<'_> {
+        Scope { exchange: self, reply: None }
+    }
+}
+
+fn pick<'v>(mut values: impl Iterator<Item = Cow<'v, str>>, pick: Pick) -> Values<'v> {
+    match pick {
+        Pick::First => values.next().into_iter().collect(),
+        Pick::Last => values.last().into_iter().collect(),
+        Pick::Joined => values.reduce(|all, next| all + "," + next).into_iter().collect(),
+        Pick::Each => values.collect(),
+    }
+}
+
+impl<'v> Scope<'v> {
+    pub(crate) fn term(self, term: &'v Term) -> Values<'v> {
+        let (exchange, name) = (self.exchange, &*term.text);
+        // Only Oracle's variables pick the first value, and they read the request as it came.
+        let original = exchange.original.as_deref().filter(|_| term.pick == Pick::First);
+        let (headers, query) = original.map_or((&exchange.headers, &exchange.query), |(headers, query)| (headers, query));
+        let whole = |body: &'v Bytes| (!body.is_empty()).then(|| String::from_utf8_lossy(body));
+        let owned = |value: Option<Value>| value.and_then(text_of).map(Cow::Owned);
+        let value = match (term.source, &term.json_path) {
+            (Source::Header, _) if !exchange.is_visible(name) => None,
+            (Source::Header, _) => return pick(headers.get_all(name).iter().map(header_text), term.pick),
+            (Source::Query, _) => return pick(query.values(name), term.pick),
+            (Source::ResponseHeader, _) => {
+                return pick(self.reply.into_iter().flat_map(|reply| reply.headers.get_all(name)).map(header_text), term.pick);
+            }
+            (Source::Literal, _) => Some(name.into()),
+            (Source::PathVariable, _) => exchange.path_variable(name),
+            (Source::Path, _) => Some(percent_decoded(exchange.path)),
+            (Source::Body, None) => whole(&exchange.body),
+            (Source::Body, Some(path)) => owned(exchange.body_json().and_then(|json| path.select(json))),
+            (Source::ResponseBody, None) => self.reply.and_then(|reply| whole(&reply.body)),
+            (Source::ResponseBody, Some(path)) => owned(self.reply.and_then(|reply| reply.field(path))),
+            (Source::ResponseStatus, _) => self.reply.map(|reply| reply.status.as_str().into()),
+            (Source::StageVariable, _) => exchange.variant.variables.get(name).map(Cow::from),
+            (Source::Context, _) => owned(exchange.context_at(name)),
+            (Source::Auth, _) => owned(exchange.caller.grant.as_ref().and_then(|grant| grant.attribute(name))),
+            (Source::Host, _) => Some(exchange.host.into()),
+            (Source::Subdomain, _) => exchange.host.strip_suffix(name).map(|prefix| prefix.trim_end_matches('.').into()),
+            (Source::ClientCertificate, _) => {
+                exchange.link.tls.as_ref().and_then(|session| session.client_certificate_base64()).map(Cow::Owned)
+            }
+            (Source::UsagePlan, _) => exchange.caller.key.as_ref().map(|key| key.plan.name.as_str().into()),
+        };
+        value.into_iter().collect()
+    }
+
+    /// A lone variable can have no value, or several. Among other text, a missing one leaves nothing.
+    pub(crate) fn values(self, expression: &'v Expression) -> Values<'v> {
+        match &*expression.terms {
+            [only] => self.term(only),
+            _ => smallvec![self.render(expression, |_, value, text| text.push_str(value.unwrap_or_default())).into()],
+        }
+    }
+
+    pub(crate) fn text(self, expression: &'v Expression) -> Option<Cow<'v, str>> {
+        self.values(expression).pop()
+    }
+
+    /// Joins the terms, and lets `write` escape each variable's value.
+    pub(crate) fn render(self, expression: &'v Expression, write: impl Fn(&Term, Option<&str>, &mut String)) -> String {
+        let mut text = String::new();
+        for term in &expression.terms {
+            match term.source {
+                Source::Literal => text.push_str(&term.text),
+                _ => write(term, self.term(term).last().map(|value| &**value), &mut text),
+            }
+        }
+        text
+    }
+
+    /// Text for a URI's path. The client's own path keeps its slashes and encoding; its other text cannot add a segment.
+    pub(crate) fn path_text(self, expression: &'v Expression) -> String {
+        let mut text = String::new();
+        for term in &expression.terms {
+            match term.source {
+                Source::PathVariable => text.push_str(self.exchange.raw_path_variable(&term.text).unwrap_or_default()),
+                Source::Path => text.push_str(self.exchange.path),
+                source => {
+                    let value = self.term(term).pop().unwrap_or_default();
+                    // Writing to a String cannot fail.
+                    let _ = match source {
+                        Source::Literal | Source::StageVariable => write!(text, "{}", crate::text::path_encoded(&value)),
+                        _ => write!(text, "{}", percent_encoded(&value)),
+                    };
+                }
+            }
+        }
+        text
+    }
+
+    fn mapped(self, mapping: &'v Mapping) -> Values<'v> {
+        mapping.values.iter().flat_map(|expression| self.values(expression)).collect()
+    }
+
+    /// Applies a header mapping under `name`. One with no value changes nothing, unless the gateway vouches for it.
+    pub(crate) fn map_header(self, mapping: &'v Mapping, name: &HeaderName, headers: &mut HeaderMap) {
+        let values = self.mapped(mapping);
+        if mapping.vouched {
+            // Some servers read `x_user` as `x-user`.
+            let alike = |other: &&HeaderName| other.as_str().replace('_', "-") == name.as_str().replace('_', "-");
+            headers.keys().filter(alike).cloned().collect::<Vec<_>>().iter().for_each(|other| drop(headers.remove(other)));
+        }
+        match mapping.action {
+            Action::SkipIfPresent if headers.contains_key(name) => return,
+            Action::Overwrite if values.is_empty() => return,
+            Action::Overwrite | Action::Remove => drop(headers.remove(name)),
+            Action::Append | Action::SkipIfPresent => {}
+        }
+        for value in values {
+            // A full map takes no more.
+            let _ = headers.try_append(name, value_of(&value));
+        }
+    }
+
+    pub(crate) fn map_query(self, mapping: &'v Mapping, query: &mut Query) {
+        let values = self.mapped(mapping);
+        match mapping.action {
+            Action::SkipIfPresent if !mapping.vouched && query.values(&mapping.name).next().is_some() => return,
+            Action::Overwrite if !mapping.vouched && values.is_empty() => return,
+            Action::Append if !mapping.vouched => {}
+            _ => query.retain(|name| name != &*mapping.name),
+        }
+        values.iter().for_each(|value| query.push(&mapping.name, value));
+    }
+}

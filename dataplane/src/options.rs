@@ -1,0 +1,71 @@
+//! A data plane's own settings, which are not part of the config.
+
+use std::net::{IpAddr, SocketAddr};
+use std::time::Duration;
+
+use ipnet::IpNet;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Listener {
+    pub address: SocketAddr,
+    pub tls: bool,
+    /// Private APIs answer here.
+    pub private: bool,
+}
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    pub listeners: Vec<Listener>,
+    pub admin_address: Option<SocketAddr>,
+    pub workers: usize,
+    /// This pod's name, in exported telemetry.
+    pub node_name: String,
+    /// What the private listeners stand for, in policies and `$context`.
+    pub vpc_id: Option<String>,
+    pub vpc_endpoint_id: Option<String>,
+    /// Peers whose word on the client's address is taken.
+    pub trusted_proxies: Vec<IpNet>,
+    /// Trusted proxies begin each connection with a PROXY header.
+    pub proxy_protocol: bool,
+    pub max_connections: usize,
+    /// For a request's line and headers together.
+    pub max_head_bytes: usize,
+    /// For the bodies that all requests hold at once.
+    pub max_buffered_bytes: u64,
+    /// An OTLP/gRPC collector, for traces and metrics.
+    pub otlp_endpoint: Option<String>,
+    /// Send access and execution logs to the collector, not to standard output.
+    pub otlp_logs: bool,
+    pub otlp_metrics_interval: Duration,
+    /// The share of requests traced, among those that bring no decision of their own.
+    pub trace_sample_ratio: f64,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            listeners: Vec::new(),
+            admin_address: None,
+            workers: 1,
+            node_name: String::new(),
+            vpc_id: None,
+            vpc_endpoint_id: None,
+            trusted_proxies: Vec::new(),
+            proxy_protocol: false,
+            max_connections: 50_000,
+            max_head_bytes: 20_480,
+            max_buffered_bytes: 256 << 20,
+            otlp_endpoint: None,
+            otlp_logs: false,
+            otlp_metrics_interval: Duration::from_secs(30),
+            trace_sample_ratio: 0.05,
+        }
+    }
+}
+
+impl Options {
+    pub(crate) fn trusts(&self, peer: IpAddr) -> bool {
+        self.trusted_proxies.iter().any(|range| range.contains(&peer.to_canonical()))
+    }
+}

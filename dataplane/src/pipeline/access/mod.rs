@@ -1,0 +1,77 @@
+//! Who a request is from, and whether they may make it.
+
+mod api_key;
+mod function;
+mod grant;
+mod issuers;
+mod policy;
+mod signature;
+mod token;
+
+use std::time::Instant;
+
+pub(super) use self::api_key::check_api_key;
+pub(crate) use self::grant::Grant;
+use super::{Outcome, ResponseType};
+use crate::config::{Authorizer, AuthorizerKind, Route};
+use crate::exchange::{Call, Exchange};
+
+const INVOKE: &str = "execute-api:Invoke";
+
+/// What authorizers remember between requests.
+#[derive(Default)]
+pub(crate) struct AuthorizerState {
+    grants: grant::Cache,
+    issuers: issuers::Issuers,
+}
+
+pub(super) async fn authorize(exchange: &mut Exchange<'_>, route: &Route) -> Outcome<()> {
+    let started = Instant::now();
+    let outcome = async {
+        policy::before_authentication(exchange, INVOKE)?;
+        if route.iam {
+            exchange.read_body(route).await?;
+            let authenticated = signature::authenticate(exchange);
+            exchange.record_step(|steps| &mut steps.authenticate, Call::ended(started, &authenticated));
+            exchange.caller.principal = Some(authenticated?);
+        }
+        if let Some(authorizer) = &route.authorizer {
+            let identity = identity(exchange, authorizer)?;
+            let grant = match &authorizer.kind {
+                AuthorizerKind::Function(function) => Box::pin(function::authorize(exchange, authorizer, function, &identity)).await,
+                AuthorizerKind::Jwt(jwt) => token::authorize(exchange, route, authorizer, jwt, &identity.concat()).await,
+            };
+            if exchange.record.borrow().rest.as_ref().is_none_or(|steps| steps.authorizer.is_none()) {
+                exchange.record_step(|steps| &mut steps.authorizer, Call::ended(started, &grant));
+            }
+            exchange.caller.grant = Some(grant?);
+        }
+        policy::decide(exchange, INVOKE)
+    }
+    .await;
+    exchange.record_step(|steps| &mut steps.authorize, Call::ended(started, &outcome));
+    outcome.inspect(|()| exchange.note("Authorization", || "allowed".into()))
+}
+
+/// The values of the authorizer's identity sources, which must all be there.
+fn identity(exchange: &Exchange, authorizer: &Authorizer) -> Outcome<Vec<String>> {
+    let value = |source: &crate::config::Expression| {
+        let name = || source.terms.first().map_or("", |term| &term.text);
+        // Of two values the gateway would check one, and a backend might believe the other.
+        let repeated = source.terms.iter().any(|term| match term.source {
+            portico_config::term::Source::Header => exchange.headers.get_all(&*term.text).iter().nth(1).is_some(),
+            portico_config::term::Source::Query => exchange.query.values(&term.text).nth(1).is_some(),
+            _ => false,
+        });
+        if repeated {
+            return Err(ResponseType::Unauthorized.because(format!("the identity source `{}` is repeated", name())));
+        }
+        let value = exchange.scope().text(source).filter(|value| !value.trim().is_empty());
+        value.map(String::from).ok_or_else(|| ResponseType::Unauthorized.because(format!("the identity source `{}` is missing", name())))
+    };
+    authorizer.identity_sources.iter().map(value).collect()
+}
+
+fn passes_validation(authorizer: &Authorizer, text: &str) -> bool {
+    authorizer.validation.as_ref().is_none_or(|pattern| pattern.matches(text).unwrap_or(false))
+}
