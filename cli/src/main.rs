@@ -1,12 +1,17 @@
 //! The one binary: arguments and wiring.
 
 mod check;
+mod dataplane;
 mod diagnostics;
 mod export;
 mod files;
 mod function;
 mod import;
 mod operator;
+mod invoke;
+mod plane;
+mod serve;
+mod signals;
 
 use std::io::{ErrorKind, IsTerminal, Write};
 use std::process::ExitCode;
@@ -47,6 +52,8 @@ struct Cli {
 
 #[derive(clap::Subcommand)]
 enum Command {
+    /// Serve manifests or a definition from files, and reload when they change
+    Serve(serve::Args),
     /// Report every problem in manifests or a definition, and print each API's revision
     Check(check::Args),
     /// Print manifests for a definition, or for AWS's CSV of API keys
@@ -55,6 +62,10 @@ enum Command {
     Export(export::Args),
     /// Watch a cluster's resources and serve their config to data plane pods
     Operator(operator::Args),
+    /// Run one request against files, and show each step
+    Invoke(invoke::Args),
+    /// Serve the config that the operator sends, in a cluster
+    Dataplane(dataplane::Args),
     /// Host a Lambda runtime behind Lambda's Invoke API
     Function(function::Args),
     /// Print a shell's completion script
@@ -84,6 +95,9 @@ fn run(cli: Cli) -> anyhow::Result<()> {
     // This fails only if a provider is installed already.
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
     match cli.command {
+        Command::Serve(args) => serve::run(args),
+        Command::Invoke(args) => invoke::run(args),
+        Command::Dataplane(args) => dataplane::run(args),
         Command::Check(args) => check::run(args),
         Command::Import(args) => import::run(args),
         Command::Export(args) => export::run(args),

@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 use crate::text::percent_decoded;
 
 /// The values of a route's variables, in order and still percent-encoded.
-pub(crate) type Captures<'a> = SmallVec<[&'a str; 4]>;
+pub(crate) type Captures<'a> = Vec<&'a str>;
 
 type Methods<T> = SmallVec<[(Option<Method>, T); 1]>;
 

@@ -1,0 +1,156 @@
+//! `portico serve`: the data plane, with its config from files.
+
+use std::collections::HashSet;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use portico_compiler::{Compiler, Installation};
+use portico_config::Update;
+use portico_crds::{Key, Kind, Throttle};
+use portico_dataplane::DataPlane;
+
+use crate::files::{self, InstallationArgs, SourceArgs};
+use crate::plane::{self, PlaneArgs};
+use crate::{diagnostics, signals};
+
+const POLL_INTERVAL: Duration = Duration::from_millis(200);
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// Listen for HTTP here
+    #[arg(long, env = "PORTICO_LISTEN", value_name = "IP:PORT", default_value = "127.0.0.1:8080")]
+    listen: SocketAddr,
+    /// Serve /readyz, /healthz, /metrics and /config here
+    #[arg(long, env = "PORTICO_ADMIN_LISTEN", value_name = "IP:PORT")]
+    admin_listen: Option<SocketAddr>,
+    /// At shutdown, serve on for this long while load balancers catch up
+    #[arg(long, env = "PORTICO_DRAIN_DELAY_SECONDS", value_name = "SECONDS", default_value_t = 0)]
+    drain_delay_seconds: u64,
+    /// A kubernetes.io/tls Secret among the files, for HTTPS on the base domain
+    #[arg(long, env = "PORTICO_CERTIFICATE_SECRET", value_name = "NAME", value_delimiter = ',')]
+    certificate_secret: Vec<String>,
+    /// Requests per second for the whole gateway [default: no limit]
+    #[arg(long, env = "PORTICO_RATE_LIMIT", value_name = "RATE")]
+    rate_limit: Option<f64>,
+    /// The size of the gateway's token bucket [default: one second's worth]
+    #[arg(long, env = "PORTICO_BURST_LIMIT", value_name = "COUNT", requires = "rate_limit")]
+    burst_limit: Option<u32>,
+    #[command(flatten)]
+    source: SourceArgs,
+    #[command(flatten)]
+    installation: InstallationArgs,
+    #[command(flatten)]
+    plane: PlaneArgs,
+}
+
+pub(crate) fn run(args: Args) -> anyhow::Result<()> {
+    let options = args.plane.options(args.listen, args.admin_listen);
+    let secret = |name: &String| Key::new(Kind::Secret, args.source.namespace(), name);
+    let installation = Installation {
+        certificates: args.certificate_secret.iter().map(secret).collect(),
+        throttle: args.rate_limit.map(|rate_limit| Throttle { rate_limit, burst_limit: args.burst_limit }),
+        ..args.installation.offline()
+    };
+    let mut files = Files::new(args.source.clone(), installation);
+    let update = files.compile_whole()?;
+    plane::block_on(async {
+        let (stop, plane) = (signals::stop_requested()?, Arc::new(DataPlane::start(options)?));
+        apply_whole(&plane, update)?;
+        files.announce(&plane);
+        std::thread::Builder::new().name("reload".into()).stack_size(8 << 20).spawn({
+            let plane = plane.clone();
+            move || files.follow(&plane)
+        })?;
+        args.plane.serve(&plane, stop, args.drain_delay_seconds).await;
+        Ok(())
+    })
+}
+
+pub(crate) fn apply_whole(plane: &DataPlane, update: Update) -> anyhow::Result<()> {
+    plane.set_connected(true);
+    match plane.apply(update).first() {
+        Some(rejection) => anyhow::bail!("{} cannot be served: {}", rejection.name, rejection.reason),
+        None => Ok(()),
+    }
+}
+
+/// A compiler kept in step with files.
+pub(crate) struct Files {
+    source: SourceArgs,
+    installation: Installation,
+    compiler: Compiler,
+    objects: HashSet<Key>,
+    /// What was read, as it stood just before.
+    stamps: Vec<(PathBuf, Option<(SystemTime, u64)>)>,
+}
+
+fn stamp(path: &PathBuf) -> Option<(SystemTime, u64)> {
+    std::fs::metadata(path).and_then(|metadata| Ok((metadata.modified()?, metadata.len()))).ok()
+}
+
+impl Files {
+    pub(crate) fn new(source: SourceArgs, installation: Installation) -> Self {
+        Self { source, compiler: Compiler::new(installation.clone()), installation, objects: HashSet::new(), stamps: Vec::new() }
+    }
+
+    /// The first config, which must have no errors.
+    pub(crate) fn compile_whole(&mut self) -> anyhow::Result<Update> {
+        let (update, findings) = self.compile();
+        diagnostics::report(&findings)?;
+        anyhow::ensure!(!self.stage_urls().is_empty(), "there is nothing to serve: add a Stage");
+        Ok(update)
+    }
+
+    fn compile(&mut self) -> (Update, Vec<diagnostics::Finding>) {
+        let before: std::collections::HashMap<_, _> = self.stamps.iter().map(|(path, _)| (path.clone(), stamp(path))).collect();
+        let loaded = files::load(&self.source, &self.installation);
+        let watched = loaded.files.iter().chain(&self.source.paths);
+        self.stamps = watched.map(|path| (path.clone(), before.get(path).copied().unwrap_or_else(|| stamp(path)))).collect();
+        // With a file unread, objects would seem deleted: an Authorizer, say.
+        if loaded.has_errors() {
+            return (Update::default(), loaded.findings(&loaded.compile(self.installation.clone())));
+        }
+        let present: HashSet<_> = loaded.objects.iter().map(|object| object.key.clone()).collect();
+        std::mem::replace(&mut self.objects, present).difference(&self.objects).for_each(|key| self.compiler.remove(key));
+        loaded.objects.iter().for_each(|object| self.compiler.upsert(object.clone()));
+        (self.compiler.compile().update, loaded.findings(&self.compiler))
+    }
+
+    /// Each stage's URL on the base domain, without its scheme.
+    pub(crate) fn stage_urls(&self) -> Vec<&str> {
+        let urls = self.compiler.reports().filter_map(|(_, report)| report.status.as_ref()?.invoke_url.as_ref()?.split_once("://"));
+        let mut urls: Vec<_> = urls.map(|(_, url)| url).collect();
+        urls.sort_unstable();
+        urls
+    }
+
+    fn announce(&self, plane: &DataPlane) {
+        let stages: Vec<_> = self.stage_urls().into_iter().filter_map(|url| url.split_once('/')).collect();
+        let one_api = stages.windows(2).all(|pair| pair[0].0 == pair[1].0);
+        for ((host, stage), listener) in stages.iter().take(20).zip(plane.listeners().first().into_iter().cycle()) {
+            let authority = if one_api { listener.address.to_string() } else { format!("{host}:{}", listener.address.port()) };
+            tracing::info!("serving http://{authority}/{stage}");
+        }
+    }
+
+    fn follow(mut self, plane: &DataPlane) {
+        // Standard input cannot be read twice.
+        while !self.source.paths.iter().any(|path| path.as_os_str() == "-") {
+            std::thread::sleep(POLL_INTERVAL);
+            let changed = self.stamps.iter().any(|(path, before)| stamp(path) != *before);
+            // An editor may be halfway through writing.
+            let age = |path| stamp(path).and_then(|(modified, _)| modified.elapsed().ok());
+            if changed && !self.stamps.iter().any(|(path, _)| age(path).is_some_and(|age| age < POLL_INTERVAL / 4)) {
+                let (update, findings) = self.compile();
+                diagnostics::print(&findings);
+                plane.apply(update);
+                match findings.iter().any(diagnostics::Finding::is_error) {
+                    true => tracing::warn!("reloaded with errors; what is at fault keeps its last good version"),
+                    false => tracing::info!("reloaded"),
+                }
+            }
+        }
+    }
+}
