@@ -69,7 +69,8 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let stubbed = args.stub_body.is_some() || args.stub_status.is_some() || !args.stub_header.is_empty();
     let stub = stubbed.then(|| {
         let mut stub = Response::new(args.stub_body.clone().unwrap_or_default());
-        (*stub.status_mut(), *stub.headers_mut()) = (args.stub_status.unwrap_or_default(), args.stub_header.iter().cloned().collect());
+        (*stub.status_mut(), *stub.headers_mut()) =
+            (args.stub_status.unwrap_or_default(), args.stub_header.iter().cloned().collect());
         stub
     });
     let invocation = plane::block_on(async {
@@ -80,7 +81,9 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     })?;
     print_out(if args.output == TextOrJson::Json { as_json(&invocation) } else { as_text(&invocation)? })?;
     match (args.expect_status, invocation.response.status()) {
-        (Some(expected), status) if status != expected => anyhow::bail!("expected the status {expected}, and got {status}"),
+        (Some(expected), status) if status != expected => {
+            anyhow::bail!("expected the status {expected}, and got {status}")
+        }
         _ => Ok(()),
     }
 }
@@ -88,7 +91,8 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
 fn request(args: &Args, stages: &[&str]) -> anyhow::Result<Request<Bytes>> {
     let chosen = |url: &&&str| {
         let stage = args.source.stage.as_deref().map(|stage| format!("/{}", stage.trim_start_matches("$default")));
-        args.api.as_ref().is_none_or(|api| url.starts_with(&format!("{api}."))) && stage.is_none_or(|stage| url.ends_with(&stage))
+        args.api.as_ref().is_none_or(|api| url.starts_with(&format!("{api}.")))
+            && stage.is_none_or(|stage| url.ends_with(&stage))
     };
     let [stage] = stages.iter().filter(chosen).collect::<Vec<_>>()[..] else {
         anyhow::bail!("choose one stage with --api and --stage; the files have {}", stages.join(", "));
@@ -111,9 +115,22 @@ fn as_text(Invocation { steps, .. }: &Invocation) -> anyhow::Result<String> {
 }
 
 fn as_json(Invocation { steps, response }: &Invocation) -> String {
-    let steps = steps.iter().map(|step| json!({"step": step.name, "ms": step.elapsed.as_secs_f64() * 1e3, "detail": step.detail}));
-    let joined = |name| response.headers().get_all(name).iter().map(|value| String::from_utf8_lossy(value.as_bytes())).collect::<Vec<_>>().join(", ");
+    let steps = steps
+        .iter()
+        .map(|step| json!({"step": step.name, "ms": step.elapsed.as_secs_f64() * 1e3, "detail": step.detail}));
+    let joined = |name| {
+        response
+            .headers()
+            .get_all(name)
+            .iter()
+            .map(|value| String::from_utf8_lossy(value.as_bytes()))
+            .collect::<Vec<_>>()
+            .join(", ")
+    };
     let headers: serde_json::Value = response.headers().keys().map(|name| (name.as_str(), joined(name))).collect();
     let body = String::from_utf8_lossy(response.body());
-    format!("{:#}\n", json!({"status": response.status().as_u16(), "headers": headers, "body": body, "steps": steps.collect::<Vec<_>>()}))
+    format!(
+        "{:#}\n",
+        json!({"status": response.status().as_u16(), "headers": headers, "body": body, "steps": steps.collect::<Vec<_>>()})
+    )
 }

@@ -70,10 +70,13 @@ impl PlaneArgs {
             (self.private_tls_listen, true, true),
         ];
         let mut options = Options::default();
-        options.listeners =
-            listeners.into_iter().filter_map(|(address, tls, private)| Some(Listener { address: address?, tls, private })).collect();
+        options.listeners = listeners
+            .into_iter()
+            .filter_map(|(address, tls, private)| Some(Listener { address: address?, tls, private }))
+            .collect();
         options.admin_address = admin;
-        options.workers = self.workers.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from);
+        options.workers =
+            self.workers.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from);
         options.vpc_id = self.vpc_id.clone();
         options.vpc_endpoint_id = self.vpc_endpoint_id.clone();
         options.trusted_proxies = self.trusted_proxies.clone();

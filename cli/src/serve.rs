@@ -51,6 +51,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let installation = Installation {
         certificates: args.certificate_secret.iter().map(secret).collect(),
         throttle: args.rate_limit.map(|rate_limit| Throttle { rate_limit, burst_limit: args.burst_limit }),
+        shared_store: false,
         ..args.installation.offline()
     };
     let mut files = Files::new(args.source.clone(), installation);
@@ -92,7 +93,13 @@ fn stamp(path: &PathBuf) -> Option<(SystemTime, u64)> {
 
 impl Files {
     pub(crate) fn new(source: SourceArgs, installation: Installation) -> Self {
-        Self { source, compiler: Compiler::new(installation.clone()), installation, objects: HashSet::new(), stamps: Vec::new() }
+        Self {
+            source,
+            compiler: Compiler::new(installation.clone()),
+            installation,
+            objects: HashSet::new(),
+            stamps: Vec::new(),
+        }
     }
 
     /// The first config, which must have no errors.
@@ -104,23 +111,30 @@ impl Files {
     }
 
     fn compile(&mut self) -> (Update, Vec<diagnostics::Finding>) {
-        let before: std::collections::HashMap<_, _> = self.stamps.iter().map(|(path, _)| (path.clone(), stamp(path))).collect();
+        let before: std::collections::HashMap<_, _> =
+            self.stamps.iter().map(|(path, _)| (path.clone(), stamp(path))).collect();
         let loaded = files::load(&self.source, &self.installation);
         let watched = loaded.files.iter().chain(&self.source.paths);
-        self.stamps = watched.map(|path| (path.clone(), before.get(path).copied().unwrap_or_else(|| stamp(path)))).collect();
+        self.stamps =
+            watched.map(|path| (path.clone(), before.get(path).copied().unwrap_or_else(|| stamp(path)))).collect();
         // With a file unread, objects would seem deleted: an Authorizer, say.
         if loaded.has_errors() {
             return (Update::default(), loaded.findings(&loaded.compile(self.installation.clone())));
         }
         let present: HashSet<_> = loaded.objects.iter().map(|object| object.key.clone()).collect();
-        std::mem::replace(&mut self.objects, present).difference(&self.objects).for_each(|key| self.compiler.remove(key));
+        std::mem::replace(&mut self.objects, present)
+            .difference(&self.objects)
+            .for_each(|key| self.compiler.remove(key));
         loaded.objects.iter().for_each(|object| self.compiler.upsert(object.clone()));
         (self.compiler.compile().update, loaded.findings(&self.compiler))
     }
 
     /// Each stage's URL on the base domain, without its scheme.
     pub(crate) fn stage_urls(&self) -> Vec<&str> {
-        let urls = self.compiler.reports().filter_map(|(_, report)| report.status.as_ref()?.invoke_url.as_ref()?.split_once("://"));
+        let urls = self
+            .compiler
+            .reports()
+            .filter_map(|(_, report)| report.status.as_ref()?.invoke_url.as_ref()?.split_once("://"));
         let mut urls: Vec<_> = urls.map(|(_, url)| url).collect();
         urls.sort_unstable();
         urls
@@ -130,7 +144,8 @@ impl Files {
         let stages: Vec<_> = self.stage_urls().into_iter().filter_map(|url| url.split_once('/')).collect();
         let one_api = stages.windows(2).all(|pair| pair[0].0 == pair[1].0);
         for ((host, stage), listener) in stages.iter().take(20).zip(plane.listeners().first().into_iter().cycle()) {
-            let authority = if one_api { listener.address.to_string() } else { format!("{host}:{}", listener.address.port()) };
+            let authority =
+                if one_api { listener.address.to_string() } else { format!("{host}:{}", listener.address.port()) };
             tracing::info!("serving http://{authority}/{stage}");
         }
     }

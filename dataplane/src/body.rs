@@ -115,7 +115,9 @@ impl Reservation {
         let before = self.counted();
         self.bytes.set(self.bytes.get() + bytes);
         let more = self.counted() - before;
-        if more > 0 && self.memory.get_or_init(|| memory.clone()).held.fetch_add(more, Ordering::Relaxed) + more > memory.limit {
+        if more > 0
+            && self.memory.get_or_init(|| memory.clone()).held.fetch_add(more, Ordering::Relaxed) + more > memory.limit
+        {
             return Err(Unread::Overloaded);
         }
         Ok(())
@@ -143,7 +145,12 @@ pub(crate) enum Unread {
 }
 
 /// Reads a body of at most `limit` bytes.
-pub(crate) async fn gather<B>(mut body: B, limit: u64, memory: &Arc<Memory>, reservation: &Reservation) -> Result<Body, Unread>
+pub(crate) async fn gather<B>(
+    mut body: B,
+    limit: u64,
+    memory: &Arc<Memory>,
+    reservation: &Reservation,
+) -> Result<Body, Unread>
 where
     B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Unpin,
 {

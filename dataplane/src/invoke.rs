@@ -38,7 +38,8 @@ impl DataPlane {
         let listener = Listener { address: SocketAddr::from((Ipv4Addr::LOCALHOST, 80)), tls: false, private: true };
         let link = Arc::new(Link::new(Ipv4Addr::LOCALHOST.into(), listener, None));
         let run = async {
-            let (request, reservation) = (request.map(|bytes| Payload::Read(Body::Whole(bytes))), Reservation::default());
+            let (request, reservation) =
+                (request.map(|bytes| Payload::Read(Body::Whole(bytes))), Reservation::default());
             let (head, body) = pipeline::handle(&worker, &link, request, &reservation).await.into_parts();
             let body = body.collect().await.map_err(|error| error.to_string())?.to_bytes();
             let steps = worker.rehearsal.iter().flat_map(|rehearsal| rehearsal.steps.take()).collect();

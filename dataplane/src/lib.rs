@@ -141,7 +141,9 @@ impl DataPlane {
 /// Each client connection can need two descriptors, and the usual soft limit is 1,024.
 fn raise_file_limit() {
     use nix::sys::resource::{Resource, getrlimit, setrlimit};
-    if let Err(error) = getrlimit(Resource::RLIMIT_NOFILE).and_then(|(_, hard)| setrlimit(Resource::RLIMIT_NOFILE, hard, hard)) {
+    if let Err(error) =
+        getrlimit(Resource::RLIMIT_NOFILE).and_then(|(_, hard)| setrlimit(Resource::RLIMIT_NOFILE, hard, hard))
+    {
         tracing::debug!(%error, "cannot raise the limit on open files");
     }
 }

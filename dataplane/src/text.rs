@@ -17,7 +17,8 @@ pub(crate) fn percent_encoded(text: &str) -> PercentEncode<'_> {
 
 /// For text that an API's owner wrote, which may hold slashes and escapes of its own.
 pub(crate) fn path_encoded(text: &str) -> PercentEncode<'_> {
-    const OUTSIDE_A_PATH: &AsciiSet = &RESERVED.remove(b'/').remove(b'%').remove(b':').remove(b'@').remove(b'=').remove(b',');
+    const OUTSIDE_A_PATH: &AsciiSet =
+        &RESERVED.remove(b'/').remove(b'%').remove(b':').remove(b'@').remove(b'=').remove(b',');
     utf8_percent_encode(text, OUTSIDE_A_PATH)
 }
 
@@ -81,14 +82,18 @@ pub(crate) fn loosest_reading(path: &str) -> Option<String> {
         return None;
     }
     let decoded = percent_decoded(path);
-    let segments = decoded.split(['/', '\\']).filter_map(|segment| segment.split(';').next()).filter(|segment| !segment.is_empty());
+    let segments = decoded
+        .split(['/', '\\'])
+        .filter_map(|segment| segment.split(';').next())
+        .filter(|segment| !segment.is_empty());
     Some(format!("/{}", segments.collect::<Vec<_>>().join("/")))
 }
 
 /// Whether any backend could read a `.` or `..` segment in the path.
 pub(crate) fn has_dot_segment(path: &str) -> bool {
     let dotted = |path: &str| path.split('/').any(|segment| matches!(segment, "." | ".."));
-    path.bytes().any(|c| matches!(c, b'.' | b'%')) && loosest_reading(path).map_or_else(|| dotted(path), |loose| dotted(&loose))
+    path.bytes().any(|c| matches!(c, b'.' | b'%'))
+        && loosest_reading(path).map_or_else(|| dotted(path), |loose| dotted(&loose))
 }
 
 #[cfg(test)]

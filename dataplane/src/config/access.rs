@@ -62,7 +62,10 @@ pub(crate) struct SigningKeys {
 
 impl SigningKeys {
     pub(crate) fn parse(text: &[u8]) -> Built<Arc<Self>> {
-        Ok(Arc::new(Self { set: KeySet::parse(text).map_err(|error| explain("signing keys", error))?, digest: sha256(text) }))
+        Ok(Arc::new(Self {
+            set: KeySet::parse(text).map_err(|error| explain("signing keys", error))?,
+            digest: sha256(text),
+        }))
     }
 }
 
@@ -94,7 +97,9 @@ impl Authorizer {
 
 impl JwtAuthorizer {
     fn build(jwt: kinds::Jwt) -> Built<Self> {
-        let cedar = jwt.cedar.map(|cedar| Ok::<_, portico_cedar::CedarError>(Box::new((portico_cedar::Policies::parse(&cedar.policies)?, cedar))));
+        let cedar = jwt.cedar.map(|cedar| {
+            Ok::<_, portico_cedar::CedarError>(Box::new((portico_cedar::Policies::parse(&cedar.policies)?, cedar)))
+        });
         Ok(Self {
             issuers: jwt.issuers,
             cognito: jwt.cognito,

@@ -31,15 +31,26 @@ impl Backend {
             None => None,
             Some(Address::Url(url)) => Some(BackendAddress::Origin(Url::parse(&url)?.origin)),
             Some(Address::Endpoints(endpoints)) => {
-                let addresses: Vec<_> = all(&endpoints.addresses, |text| text.parse().map_err(|error| explain(text, error)))?;
+                let addresses: Vec<_> =
+                    all(&endpoints.addresses, |text| text.parse().map_err(|error| explain(text, error)))?;
                 let before = previous.and_then(|previous| match &previous.address {
                     Some(BackendAddress::Service { balancer, .. }) => Some(&**balancer),
                     _ => None,
                 });
-                Some(BackendAddress::Service { authority: endpoints.authority, balancer: Arc::new(Balancer::new(&addresses, before)) })
+                Some(BackendAddress::Service {
+                    authority: endpoints.authority,
+                    balancer: Arc::new(Balancer::new(&addresses, before)),
+                })
             }
         };
         let credentials = backend.keys.as_ref().map(access::credentials);
-        Ok(Self { aliases: backend.aliases, address, http2: backend.http2, tls: backend.tls, credentials, broken: backend.broken })
+        Ok(Self {
+            aliases: backend.aliases,
+            address,
+            http2: backend.http2,
+            tls: backend.tls,
+            credentials,
+            broken: backend.broken,
+        })
     }
 }

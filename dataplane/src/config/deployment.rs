@@ -46,7 +46,9 @@ impl Deployment {
                 router.insert(route.method.clone(), &route.path, route.clone());
             }
         }
-        let mut policy = (!settings.policy.is_empty()).then(|| access::policy(&settings.policy, PolicyKind::Resource)).transpose()?;
+        let mut policy = (!settings.policy.is_empty())
+            .then(|| access::policy(&settings.policy, PolicyKind::Resource))
+            .transpose()?;
         if let Some(policy) = &mut policy {
             policy.expand_resources("execute-api:/", &format!("{}/", settings.arn));
             policy.expand_resources("execute-api:*", &format!("{}/*", settings.arn));
@@ -67,7 +69,9 @@ impl Deployment {
             policy,
             cors: settings.cors.take().map(Cors::build).transpose()?,
             gateway_responses: all(std::mem::take(&mut settings.gateway_responses), response)?,
-            route_selection: Expression::optional(settings.web_socket.as_mut().and_then(|socket| socket.route_selection.take()))?,
+            route_selection: Expression::optional(
+                settings.web_socket.as_mut().and_then(|socket| socket.route_selection.take()),
+            )?,
             settings,
             groups,
             router,

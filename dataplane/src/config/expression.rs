@@ -85,7 +85,12 @@ pub(crate) struct Transformation {
 impl Transformation {
     pub(super) fn optional(transformation: Option<wire::Transformation>) -> Built<Option<Box<Self>>> {
         let Some(wire::Transformation { renames, sets, filter, allow }) = transformation else { return Ok(None) };
-        Ok(Some(Box::new(Self { renames: renames.into_iter().collect(), sets: all(sets, Mapping::build)?, filter, allow })))
+        Ok(Some(Box::new(Self {
+            renames: renames.into_iter().collect(),
+            sets: all(sets, Mapping::build)?,
+            filter,
+            allow,
+        })))
     }
 
     /// Whether the filter lets a name through.

@@ -19,11 +19,19 @@ pub(crate) struct Gateway {
 impl Gateway {
     pub(super) fn build(settings: wire::Gateway, network: &Arc<Network>) -> Self {
         let usable = |certificate| {
-            BaseCertificate::new(certificate).inspect_err(|error| tracing::error!(%error, "a certificate for the base domain cannot be used")).ok()
+            BaseCertificate::new(certificate)
+                .inspect_err(|error| tracing::error!(%error, "a certificate for the base domain cannot be used"))
+                .ok()
         };
         let transport = Arc::new(CredentialTransport(network.clone()));
-        let credentials = CredentialCache::new(transport, network.aws.clone(), settings.region.clone(), |name| std::env::var(name).ok());
-        Self { certificates: settings.certificates.iter().filter_map(usable).collect(), credentials: Some(credentials), settings }
+        let credentials = CredentialCache::new(transport, network.aws.clone(), settings.region.clone(), |name| {
+            std::env::var(name).ok()
+        });
+        Self {
+            certificates: settings.certificates.iter().filter_map(usable).collect(),
+            credentials: Some(credentials),
+            settings,
+        }
     }
 
     pub(crate) fn grants_identity(&self, namespace: &str) -> bool {

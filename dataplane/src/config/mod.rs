@@ -12,7 +12,9 @@ mod snapshot;
 mod stage;
 mod store;
 
-pub(crate) use access::{Authorizer, AuthorizerKind, FunctionAuthorizer, JwtAuthorizer, KeySource, Principal, SigningKeys};
+pub(crate) use access::{
+    Authorizer, AuthorizerKind, FunctionAuthorizer, JwtAuthorizer, KeySource, Principal, SigningKeys,
+};
 pub(crate) use backend::{Backend, BackendAddress};
 pub(crate) use deployment::Deployment;
 pub(crate) use domain::Domain;

@@ -59,7 +59,9 @@ impl Route {
             operation_name: route.operation_name.into(),
             resource_id: route.resource_id.into(),
             iam: route.iam,
-            authorizer: (!route.authorizer.is_empty()).then(|| library.authorizers.get(&route.authorizer)).transpose()?,
+            authorizer: (!route.authorizer.is_empty())
+                .then(|| library.authorizers.get(&route.authorizer))
+                .transpose()?,
             scopes: route.scopes.into(),
             api_key_required: route.api_key_required,
             required_headers: route.required_headers.into(),
@@ -84,7 +86,8 @@ impl Route {
     fn reads_body(&self) -> bool {
         let transformations = [&self.request_headers, &self.request_query, &self.response_headers];
         let sets = transformations.into_iter().flatten().flat_map(|transformation| &transformation.sets);
-        let mut mappings = self.integration.mappings.iter().chain(self.integration.status_mappings.values().flatten()).chain(sets);
+        let mut mappings =
+            self.integration.mappings.iter().chain(self.integration.status_mappings.values().flatten()).chain(sets);
         self.integration.kind != Kind::HttpProxy
             || !self.models.is_empty()
             || self.cache_key.iter().any(|key| key.reads(Source::Body))
@@ -96,7 +99,10 @@ impl Route {
         let same_authorizer = |own| other.authorizer.as_ref().is_some_and(|other| Arc::ptr_eq(own, other));
         (!self.iam || other.iam)
             && (!self.api_key_required || other.api_key_required)
-            && self.authorizer.as_ref().is_none_or(|own| same_authorizer(own) && self.scopes == other.scopes && !own.tells_routes_apart())
+            && self
+                .authorizer
+                .as_ref()
+                .is_none_or(|own| same_authorizer(own) && self.scopes == other.scopes && !own.tells_routes_apart())
     }
 }
 
@@ -137,7 +143,9 @@ impl Integration {
     fn build(integration: wire::Integration) -> Built<Self> {
         let kind = known(integration.kind)?;
         let mut target = integration.target.unwrap_or_default();
-        let subtype = (kind == Kind::Subtype).then(|| subtype::find(&integration.subtype).ok_or("unknown subtype")).transpose()?;
+        let subtype = (kind == Kind::Subtype)
+            .then(|| subtype::find(&integration.subtype).ok_or("unknown subtype"))
+            .transpose()?;
         if let Some(subtype) = subtype {
             target.uri = crate::integration::subtype_uri(subtype, "");
         }
@@ -152,7 +160,9 @@ impl Integration {
             passthrough: known(integration.passthrough)?,
             content_handling: known(integration.content_handling)?,
             responses: all(integration.responses, IntegrationResponse::build)?,
-            status_mappings: all(integration.status_mappings, |(status, list)| Ok((status, all(list.mappings, Mapping::build)?)))?,
+            status_mappings: all(integration.status_mappings, |(status, list)| {
+                Ok((status, all(list.mappings, Mapping::build)?))
+            })?,
             timeout: Duration::from_millis(integration.timeout_ms.into()),
             idle_timeout: integration.stream.then(|| Duration::from_millis(integration.idle_timeout_ms.into())),
             payload_v2: integration.payload_v2,

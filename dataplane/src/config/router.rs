@@ -89,15 +89,17 @@ mod tests {
             "{v}" => Some(1),
             literal => (literal == *given).then_some(0),
         });
-        let ranks = ranks.collect::<Option<_>>().filter(|_| fits && declared.as_ref().is_none_or(|own| own == method))?;
+        let ranks =
+            ranks.collect::<Option<_>>().filter(|_| fits && declared.as_ref().is_none_or(|own| own == method))?;
         Some((ranks, declared.is_none()))
     }
 
     fn route() -> impl Strategy<Value = (Option<Method>, Vec<&'static str>)> {
         let method = prop::sample::select(vec![None, Some(Method::GET), Some(Method::PUT)]);
         let segments = prop::collection::vec(prop::sample::select(vec!["a", "b", "{v}"]), 0..4);
-        (method, segments, any::<bool>())
-            .prop_map(|(method, segments, greedy)| (method, [segments, greedy.then_some("{p+}").into_iter().collect()].concat()))
+        (method, segments, any::<bool>()).prop_map(|(method, segments, greedy)| {
+            (method, [segments, greedy.then_some("{p+}").into_iter().collect()].concat())
+        })
     }
 
     proptest! {

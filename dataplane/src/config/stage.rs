@@ -50,18 +50,34 @@ pub(crate) struct Settings {
 
 impl Stage {
     /// Metrics carry on from `previous`.
-    pub(super) fn build(namespace: &str, mut spec: wire::Stage, library: &Library, previous: Option<&Self>) -> Built<Self> {
+    pub(super) fn build(
+        namespace: &str,
+        mut spec: wire::Stage,
+        library: &Library,
+        previous: Option<&Self>,
+    ) -> Built<Self> {
         let previous = previous.filter(|previous| previous.spec.name == spec.name && previous.spec.api == spec.api);
         let variant = |deployment: &str, variables: &BTreeMap<String, String>, is_canary: bool| {
-            let bound = wire::Stage { variables: variables.clone(), client_certificate: spec.client_certificate.clone(), ..Default::default() };
+            let bound = wire::Stage {
+                variables: variables.clone(),
+                client_certificate: spec.client_certificate.clone(),
+                ..Default::default()
+            };
             let before = previous.and_then(|stage| stage.variants().find(|variant| variant.is_canary == is_canary));
             let deployment = library.deployments.get(deployment)?;
             let series = before.map_or_else(Arc::default, |variant| variant.series.clone());
             series.retain_routes(&deployment);
-            Ok::<_, String>(Variant { deployment, variables: variables.clone(), is_canary, binding: sha256(&bound.encode_to_vec()), series })
+            Ok::<_, String>(Variant {
+                deployment,
+                variables: variables.clone(),
+                is_canary,
+                binding: sha256(&bound.encode_to_vec()),
+                series,
+            })
         };
         let main = variant(&spec.deployment, &spec.variables, false)?;
-        let canary = spec.canary.as_ref().map(|canary| variant(&canary.deployment, &canary.variables, true)).transpose()?;
+        let canary =
+            spec.canary.as_ref().map(|canary| variant(&canary.deployment, &canary.variables, true)).transpose()?;
         let mut settings = HashMap::<_, Vec<_>>::default();
         for entry in std::mem::take(&mut spec.settings) {
             settings.entry(entry.selector.clone().unwrap_or_default().path).or_default().push(entry);
@@ -96,7 +112,9 @@ impl Stage {
         }
         let paths = [Some(""), route.map(Route::selector_path)];
         for entry in paths.into_iter().flatten().filter_map(|path| self.settings.get(path)).flatten() {
-            let selects = |selector: &RouteSelector| route.map_or(selector.method.is_empty(), |route| route.is_selected_by(selector));
+            let selects = |selector: &RouteSelector| {
+                route.map_or(selector.method.is_empty(), |route| route.is_selected_by(selector))
+            };
             if !entry.selector.as_ref().is_none_or(selects) {
                 continue;
             }
@@ -110,7 +128,9 @@ impl Stage {
                 cache_ttl_seconds: entry.cache_ttl_seconds.or(merged.cache_ttl_seconds),
                 cache_encrypted: entry.cache_encrypted.unwrap_or(merged.cache_encrypted),
                 authorize_cache_control: entry.authorize_cache_control.or(merged.authorize_cache_control),
-                cache_control_strategy: entry.cache_control_strategy.map_or(merged.cache_control_strategy, |_| entry.cache_control_strategy()),
+                cache_control_strategy: entry
+                    .cache_control_strategy
+                    .map_or(merged.cache_control_strategy, |_| entry.cache_control_strategy()),
             };
         }
         merged
@@ -124,6 +144,7 @@ impl Route {
 
     pub(crate) fn is_selected_by(&self, selector: &RouteSelector) -> bool {
         let method = self.method.as_ref().map_or("ANY", http::Method::as_str);
-        (selector.method.is_empty() || selector.method == method) && (selector.path.is_empty() || selector.path == self.selector_path())
+        (selector.method.is_empty() || selector.method == method)
+            && (selector.path.is_empty() || selector.path == self.selector_path())
     }
 }

@@ -65,13 +65,20 @@ pub(crate) struct Store {
 
 impl Store {
     pub(crate) fn new(network: Arc<Network>) -> Self {
-        Self { network, library: Library::default(), indexed: HashMap::new(), snapshot: Snapshot::default(), backends_version: 0 }
+        Self {
+            network,
+            library: Library::default(),
+            indexed: HashMap::new(),
+            snapshot: Snapshot::default(),
+            backends_version: 0,
+        }
     }
 
     /// A rejected part leaves its last good version in place, and the rest of the update still applies.
     pub(crate) fn apply(&mut self, update: Update) -> (Snapshot, Vec<Rejection>) {
         let mut rejections = Vec::new();
-        let mut reject = |part: &Part, reason| rejections.push(Rejection { name: part.name.clone(), version: part.version, reason });
+        let mut reject =
+            |part: &Part, reason| rejections.push(Rejection { name: part.name.clone(), version: part.version, reason });
         let mut parts: Vec<_> = update.parts.iter().collect();
         parts.sort_by_key(|part| build_order(&part.name));
         for part in parts {
@@ -89,12 +96,17 @@ impl Store {
         let library = &mut self.library;
         let indexed = match kind.ok_or("its kind is unknown to this release")? {
             Kind::Model(model) => return build_model(model).map(|model| library.models.put(name, model)),
-            Kind::Authorizer(item) => return Authorizer::build(name, item).map(|built| library.authorizers.put(name, built)),
+            Kind::Authorizer(item) => {
+                return Authorizer::build(name, item).map(|built| library.authorizers.put(name, built));
+            }
             Kind::Route(route) => return Route::build(*route, library).map(|route| library.routes.put(name, route)),
             Kind::RouteGroup(group) => {
-                return all(&group.routes, |route| library.routes.get(route)).map(|routes| library.groups.put(name, routes));
+                return all(&group.routes, |route| library.routes.get(route))
+                    .map(|routes| library.groups.put(name, routes));
             }
-            Kind::Deployment(item) => return Deployment::build(*item, library).map(|built| library.deployments.put(name, built)),
+            Kind::Deployment(item) => {
+                return Deployment::build(*item, library).map(|built| library.deployments.put(name, built));
+            }
             Kind::Gateway(gateway) => {
                 self.snapshot.gateway = Arc::new(Gateway::build(gateway, &self.network));
                 return Ok(());
@@ -113,7 +125,8 @@ impl Store {
             }
             Kind::Domain(domain) => Indexed::Domain(Domain::build(&namespace, domain)?.into()),
             Kind::ApiKey(mut key) => {
-                let digest = std::mem::take(&mut key.digest)[..].try_into().map_err(|error| explain("digest", error))?;
+                let digest =
+                    std::mem::take(&mut key.digest)[..].try_into().map_err(|error| explain("digest", error))?;
                 Indexed::ApiKey(digest, key.into())
             }
             Kind::Principal(principal) => Indexed::Principal(Principal::build(principal)?.into()),
@@ -160,7 +173,9 @@ impl Store {
             }
             Indexed::Domain(domain) => set(domains, &*domain.host, domain, add),
             Indexed::ApiKey(digest, key) => set(&mut tenant.api_keys, digest, key, add),
-            Indexed::Principal(principal) => set(&mut tenant.principals, &*principal.keys.access_key_id, principal, add),
+            Indexed::Principal(principal) => {
+                set(&mut tenant.principals, &*principal.keys.access_key_id, principal, add)
+            }
             Indexed::Plan(plan) => set(&mut tenant.plans, name, plan, add),
             Indexed::WebAcl(acl) => set(&mut tenant.web_acls, name, acl, add),
             Indexed::SigningKeys(keys) => set(&mut tenant.signing_keys, name, keys, add),
@@ -196,7 +211,9 @@ fn build_order(name: &str) -> u8 {
 }
 
 fn build_model(model: wire::Model) -> Built<Model> {
-    let parse = |(name, json): (String, String)| Ok((name, serde_json::from_str(&json).map_err(|error| explain("schema", error))?));
+    let parse = |(name, json): (String, String)| {
+        Ok((name, serde_json::from_str(&json).map_err(|error| explain("schema", error))?))
+    };
     let schemas: BTreeMap<_, _> = all(model.schemas, parse)?;
     Model::compile(&model.name, &schemas).map_err(|error| explain("schema", error))
 }

@@ -44,7 +44,9 @@ impl Exchange<'_> {
         let (member, rest) = path.split_once('.').unwrap_or((path, ""));
         let found = self.context(member).and_then(|value| descend(value, rest));
         // The log's variables share `authorizer` with the authorizer's own context, which comes first.
-        found.or_else(|| (member == "authorizer").then(|| descend(self.step(|steps| &steps.authorizer)?, rest)).flatten())
+        found.or_else(|| {
+            (member == "authorizer").then(|| descend(self.step(|steps| &steps.authorizer)?, rest)).flatten()
+        })
     }
 
     pub(crate) fn context(&self, member: &str) -> Option<Value> {
@@ -58,7 +60,9 @@ impl Exchange<'_> {
             "authorizer" => self.caller.grant.as_ref()?.context(),
             "awsEndpointRequestId" => json!(header_text(integration?.request_id.as_ref()?)),
             "cipherSuite" => json!(tls?.cipher),
-            "customDomain" => json!({"basePathMatched": Some(self.domain?.1).filter(|path| !path.is_empty()).unwrap_or("(none)")}),
+            "customDomain" => {
+                json!({"basePathMatched": Some(self.domain?.1).filter(|path| !path.is_empty()).unwrap_or("(none)")})
+            }
             "dataProcessed" => json!(record.response_length? + self.body.len() as u64),
             "deploymentId" => json!(api.revision),
             "domainName" => json!(self.host),
@@ -77,10 +81,14 @@ impl Exchange<'_> {
             "path" => json!(self.uri.path()),
             "protocol" => json!(if self.version == Version::HTTP_10 { "HTTP/1.0" } else { "HTTP/1.1" }),
             "requestId" => json!(self.request_id()),
-            "requestTime" => json!(jiff::Timestamp::try_from(self.received).ok()?.strftime("%d/%b/%Y:%H:%M:%S +0000").to_string()),
+            "requestTime" => {
+                json!(jiff::Timestamp::try_from(self.received).ok()?.strftime("%d/%b/%Y:%H:%M:%S +0000").to_string())
+            }
             "requestTimeEpoch" => millis(self.received.duration_since(UNIX_EPOCH).ok()?),
             "resourceId" => json!(self.route?.resource_id),
-            "resourcePath" => json!(self.route.map(|route| if route.path.is_empty() { &route.key } else { &route.path })?),
+            "resourcePath" => {
+                json!(self.route.map(|route| if route.path.is_empty() { &route.key } else { &route.path })?)
+            }
             "responseLatency" => millis(self.started.elapsed()),
             "responseLength" => json!(record.response_length?),
             "routeKey" => json!(self.route?.key),
@@ -89,7 +97,9 @@ impl Exchange<'_> {
             "tlsVersion" => json!(if tls?.tls13 { "TLSv1.3" } else { "TLSv1.2" }),
             "traceId" => json!(hex::encode(self.trace.as_ref()?.id)),
             "waf" => self.step(|steps| &steps.waf)?,
-            "wafResponseCode" => json!(if record.rest.as_ref()?.waf.as_ref()?.error.is_some() { "WAF_BLOCK" } else { "WAF_ALLOW" }),
+            "wafResponseCode" => {
+                json!(if record.rest.as_ref()?.waf.as_ref()?.error.is_some() { "WAF_BLOCK" } else { "WAF_ALLOW" })
+            }
             "webaclArn" => json!(self.tenant.web_acls.get(&self.stage.spec.web_acl)?.arn),
             "xrayTraceId" => json!(self.trace.as_ref()?.xray_root()),
             _ => return None,
@@ -107,7 +117,8 @@ impl Exchange<'_> {
 
     fn identity(&self) -> Value {
         let principal = self.caller.principal.as_deref();
-        let organization = principal.and_then(|principal| principal.condition_keys.get("aws:principalorgid")?.values.first());
+        let organization =
+            principal.and_then(|principal| principal.condition_keys.get("aws:principalorgid")?.values.first());
         let mut identity = json!({
             "cognitoIdentityPoolId": null,
             "accountId": principal.map(|principal| &principal.account_id),

@@ -13,7 +13,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::Exchange;
 use super::context::text_of;
-use super::headers::value_of;
+use super::headers::{remove_where, value_of};
 use crate::config::{Expression, Mapping, Term};
 use crate::text::{Query, header_text, percent_decoded, percent_encoded};
 
@@ -73,7 +73,8 @@ impl<'v> Scope<'v> {
         let (exchange, name) = (self.exchange, &*term.text);
         // Only Oracle's variables pick the first value, and they read the request as it came.
         let original = exchange.original.as_deref().filter(|_| term.pick == Pick::First);
-        let (headers, query) = original.map_or((&exchange.headers, &exchange.query), |(headers, query)| (headers, query));
+        let (headers, query) =
+            original.map_or((&exchange.headers, &exchange.query), |(headers, query)| (headers, query));
         let whole = |body: &'v Bytes| (!body.is_empty()).then(|| String::from_utf8_lossy(body));
         let owned = |value: Option<Value>| value.and_then(text_of).map(Cow::Owned);
         let value = match (term.source, &term.json_path) {
@@ -81,7 +82,10 @@ impl<'v> Scope<'v> {
             (Source::Header, _) => return pick(headers.get_all(name).iter().map(header_text), term.pick),
             (Source::Query, _) => return pick(query.values(name), term.pick),
             (Source::ResponseHeader, _) => {
-                return pick(self.reply.into_iter().flat_map(|reply| reply.headers.get_all(name)).map(header_text), term.pick);
+                return pick(
+                    self.reply.into_iter().flat_map(|reply| reply.headers.get_all(name)).map(header_text),
+                    term.pick,
+                );
             }
             (Source::Literal, _) => Some(name.into()),
             (Source::PathVariable, _) => exchange.path_variable(name),
@@ -95,7 +99,9 @@ impl<'v> Scope<'v> {
             (Source::Context, _) => owned(exchange.context_at(name)),
             (Source::Auth, _) => owned(exchange.caller.grant.as_ref().and_then(|grant| grant.attribute(name))),
             (Source::Host, _) => Some(exchange.host.into()),
-            (Source::Subdomain, _) => exchange.host.strip_suffix(name).map(|prefix| prefix.trim_end_matches('.').into()),
+            (Source::Subdomain, _) => {
+                exchange.host.strip_suffix(name).map(|prefix| prefix.trim_end_matches('.').into())
+            }
             (Source::ClientCertificate, _) => {
                 exchange.link.tls.as_ref().and_then(|session| session.client_certificate_base64()).map(Cow::Owned)
             }
@@ -139,7 +145,9 @@ impl<'v> Scope<'v> {
                     let value = self.term(term).pop().unwrap_or_default();
                     // Writing to a String cannot fail.
                     let _ = match source {
-                        Source::Literal | Source::StageVariable => write!(text, "{}", crate::text::path_encoded(&value)),
+                        Source::Literal | Source::StageVariable => {
+                            write!(text, "{}", crate::text::path_encoded(&value))
+                        }
                         _ => write!(text, "{}", percent_encoded(&value)),
                     };
                 }
@@ -157,8 +165,8 @@ impl<'v> Scope<'v> {
         let values = self.mapped(mapping);
         if mapping.vouched {
             // Some servers read `x_user` as `x-user`.
-            let alike = |other: &&HeaderName| other.as_str().replace('_', "-") == name.as_str().replace('_', "-");
-            headers.keys().filter(alike).cloned().collect::<Vec<_>>().iter().for_each(|other| drop(headers.remove(other)));
+            let folded = |byte| if byte == b'_' { b'-' } else { byte };
+            remove_where(headers, |other| other.bytes().map(folded).eq(name.as_str().bytes().map(folded)));
         }
         match mapping.action {
             Action::SkipIfPresent if headers.contains_key(name) => return,

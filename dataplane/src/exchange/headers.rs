@@ -37,7 +37,16 @@ pub(crate) const JSON: HeaderValue = HeaderValue::from_static("application/json"
 pub(crate) fn is_hop_by_hop(name: &str) -> bool {
     matches!(
         name,
-        "connection" | "expect" | "keep-alive" | "proxy-authenticate" | "proxy-connection" | "te" | "trailer" | "transfer-encoding" | "upgrade" | "http2-settings"
+        "connection"
+            | "expect"
+            | "keep-alive"
+            | "proxy-authenticate"
+            | "proxy-connection"
+            | "te"
+            | "trailer"
+            | "transfer-encoding"
+            | "upgrade"
+            | "http2-settings"
     )
 }
 
@@ -45,6 +54,19 @@ pub(crate) fn is_hop_by_hop(name: &str) -> bool {
 pub(crate) fn value_of(text: &str) -> HeaderValue {
     let cleaned = || HeaderValue::from_bytes(text.replace(|c: char| c.is_ascii_control(), " ").trim().as_bytes());
     HeaderValue::from_bytes(text.as_bytes()).or_else(|_| cleaned()).unwrap_or(HeaderValue::from_static(""))
+}
+
+pub(crate) fn replace(headers: &mut HeaderMap, name: &HeaderName, values: impl IntoIterator<Item = HeaderValue>) {
+    headers.remove(name);
+    for value in values {
+        headers.append(name, value);
+    }
+}
+
+pub(crate) fn remove_where(headers: &mut HeaderMap, unwanted: impl Fn(&str) -> bool) {
+    for name in headers.keys().filter(|name| unwanted(name.as_str())).cloned().collect::<Vec<_>>() {
+        headers.remove(name);
+    }
 }
 
 /// The name that a REST API gives a response header that it will not send as it is.
@@ -99,7 +121,9 @@ pub(super) fn client_address(headers: &HeaderMap, peer: IpAddr, options: &Option
     if options.trusts(peer) && !options.proxy_protocol {
         let hops = headers.get_all(FORWARDED_FOR).iter().rev().flat_map(|line| line.as_bytes().rsplit(|c| *c == b','));
         for hop in hops.map(|hop| String::from_utf8_lossy(hop.trim_ascii())) {
-            let Ok(address) = hop.parse().or_else(|_| hop.parse().map(|with_port: SocketAddr| with_port.ip())) else { break };
+            let Ok(address) = hop.parse().or_else(|_| hop.parse().map(|with_port: SocketAddr| with_port.ip())) else {
+                break;
+            };
             client = IpAddr::to_canonical(&address);
             if !options.trusts(client) {
                 break;
@@ -110,7 +134,9 @@ pub(super) fn client_address(headers: &HeaderMap, peer: IpAddr, options: &Option
 }
 
 pub(super) fn forwarded_securely(headers: &HeaderMap, peer: IpAddr, options: &Options) -> bool {
-    options.trusts(peer) && !options.proxy_protocol && headers.get(FORWARDED_PROTO).is_some_and(|scheme| scheme == "https")
+    options.trusts(peer)
+        && !options.proxy_protocol
+        && headers.get(FORWARDED_PROTO).is_some_and(|scheme| scheme == "https")
 }
 
 impl Exchange<'_> {
@@ -136,7 +162,10 @@ impl Exchange<'_> {
             }
         }
         let peer = &self.link.peer_text;
-        headers.insert(FORWARDED_FOR, if chain.is_empty() { peer.clone() } else { value_of(&(chain + &header_text(peer))) });
+        headers.insert(
+            FORWARDED_FOR,
+            if chain.is_empty() { peer.clone() } else { value_of(&(chain + &header_text(peer))) },
+        );
         let (secure, standard_port) = (self.is_secure(), !self.snapshot.gateway.settings.standalone);
         // A pod's own port is not the one that the client called.
         let port = match self.authority_port() {

@@ -43,7 +43,8 @@ impl Ids {
         });
         let mut extended = [b'='; 16];
         // Eleven bytes always fit in sixteen characters.
-        let _ = base64::engine::general_purpose::URL_SAFE.encode_slice(&fastrand::u128(..).to_le_bytes()[..11], &mut extended);
+        let _ = base64::engine::general_purpose::URL_SAFE
+            .encode_slice(&fastrand::u128(..).to_le_bytes()[..11], &mut extended);
         Self { request, extended }
     }
 

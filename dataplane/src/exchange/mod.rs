@@ -141,7 +141,14 @@ impl Call {
     pub(crate) fn ended<T>(started: Instant, outcome: &Outcome<T>) -> Self {
         let error = outcome.as_ref().err();
         let status = Some(error.map_or(StatusCode::OK, |error| error.status));
-        Self { started, latency: started.elapsed(), status, service_status: None, request_id: None, error: error.map(|error| error.reason().into()) }
+        Self {
+            started,
+            latency: started.elapsed(),
+            status,
+            service_status: None,
+            request_id: None,
+            error: error.map(|error| error.reason().into()),
+        }
     }
 }
 
@@ -208,7 +215,8 @@ impl<'a> Exchange<'a> {
     }
 
     pub(crate) fn is_secure(&self) -> bool {
-        self.link.tls.is_some() || headers::forwarded_securely(&self.headers, self.link.peer, &self.worker.shared.options)
+        self.link.tls.is_some()
+            || headers::forwarded_securely(&self.headers, self.link.peer, &self.worker.shared.options)
     }
 
     /// Reads the whole request body into `body`, if that has not been done.
@@ -220,7 +228,8 @@ impl<'a> Exchange<'a> {
             } else {
                 let reading = gather(incoming, limit, &site.worker.shared.memory, site.reservation);
                 let read = Box::pin(tokio::time::timeout(UPLOAD_TIMEOUT.max(route.integration.timeout), reading)).await;
-                read.map_err(|_| GatewayError::request_timeout())?.map_err(|unread| GatewayError::unread_request(unread, limit))?
+                read.map_err(|_| GatewayError::request_timeout())?
+                    .map_err(|unread| GatewayError::unread_request(unread, limit))?
             };
             self.payload = Payload::Read(body);
         }

@@ -15,7 +15,12 @@ struct TemplateHost<'v> {
 
 impl Exchange<'_> {
     /// `body` is what `$input` reads: the request's or the backend's.
-    pub(crate) fn render(&self, template: &Template, body: &str, overrides: &mut Overrides) -> Result<String, RenderError> {
+    pub(crate) fn render(
+        &self,
+        template: &Template,
+        body: &str,
+        overrides: &mut Overrides,
+    ) -> Result<String, RenderError> {
         template.render(&TemplateHost { exchange: self, body }, overrides)
     }
 }
@@ -33,9 +38,18 @@ impl Host for TemplateHost<'_> {
             ParamKind::Header => {
                 let name = name.to_ascii_lowercase();
                 if name.starts_with("x-forwarded-") {
-                    return exchange.forwarded_headers(|_| true).get(&name).map(|value| header_text(value).into_owned());
+                    return exchange
+                        .forwarded_headers(|_| true)
+                        .get(&name)
+                        .map(|value| header_text(value).into_owned());
                 }
-                exchange.headers.get_all(&name).iter().next_back().filter(|_| exchange.is_visible(&name)).map(header_text)
+                exchange
+                    .headers
+                    .get_all(&name)
+                    .iter()
+                    .next_back()
+                    .filter(|_| exchange.is_visible(&name))
+                    .map(header_text)
             }
         };
         value.map(String::from)
@@ -45,10 +59,13 @@ impl Host for TemplateHost<'_> {
         let exchange = self.exchange;
         // Of a repeated name, the last value counts.
         let params: IndexMap<String, String> = match kind {
-            ParamKind::Path => exchange.path_variables().map(|(name, value)| (name.into(), percent_decoded(value).into())).collect(),
+            ParamKind::Path => {
+                exchange.path_variables().map(|(name, value)| (name.into(), percent_decoded(value).into())).collect()
+            }
             ParamKind::Query => exchange.query.pairs().into_owned().collect(),
             ParamKind::Header => {
-                let (headers, spell) = (exchange.forwarded_headers(|name| name != "content-length"), exchange.speller());
+                let (headers, spell) =
+                    (exchange.forwarded_headers(|name| name != "content-length"), exchange.speller());
                 headers.iter().map(|(name, value)| (spell(name.as_str()), header_text(value).into())).collect()
             }
         };

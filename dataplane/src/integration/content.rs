@@ -25,8 +25,10 @@ pub(super) fn encode(bytes: &[u8]) -> String {
 }
 
 pub(super) fn decode(text: &[u8]) -> Outcome<Bytes> {
-    const PADDED_OR_NOT: GeneralPurpose =
-        GeneralPurpose::new(&base64::alphabet::STANDARD, GeneralPurposeConfig::new().with_decode_padding_mode(DecodePaddingMode::Indifferent));
+    const PADDED_OR_NOT: GeneralPurpose = GeneralPurpose::new(
+        &base64::alphabet::STANDARD,
+        GeneralPurposeConfig::new().with_decode_padding_mode(DecodePaddingMode::Indifferent),
+    );
     let unwrapped: Vec<u8> = text.iter().copied().filter(|byte| !byte.is_ascii_whitespace()).collect();
     PADDED_OR_NOT.decode(unwrapped).map(Bytes::from).map_err(|_| GatewayError::configuration("the body is not base64"))
 }
@@ -44,7 +46,16 @@ pub(super) fn convert(body: &Bytes, binary: bool, wanted_binary: bool, handling:
 }
 
 /// Runs a body through a template. The template reads text, and its output is decoded if binary is asked for.
-pub(super) fn through_template(body: &Bytes, binary: bool, handling: ContentHandling, render: impl FnOnce(&str) -> Outcome<String>) -> Outcome<Bytes> {
-    let output = if binary && handling == ContentHandling::ToText { render(&encode(body))? } else { render(&String::from_utf8_lossy(body))? };
+pub(super) fn through_template(
+    body: &Bytes,
+    binary: bool,
+    handling: ContentHandling,
+    render: impl FnOnce(&str) -> Outcome<String>,
+) -> Outcome<Bytes> {
+    let output = if binary && handling == ContentHandling::ToText {
+        render(&encode(body))?
+    } else {
+        render(&String::from_utf8_lossy(body))?
+    };
     if handling == ContentHandling::ToBinary { decode(output.as_bytes()) } else { Ok(output.into()) }
 }

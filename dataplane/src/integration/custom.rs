@@ -12,7 +12,7 @@ use super::send::{call_backend, into_reply};
 use super::{Outbound, content, final_status, is_function_error};
 use crate::body::Body;
 use crate::config::{Expression, Integration, IntegrationResponse, Route, Templates};
-use crate::exchange::headers::{API_ID, JSON, mapped_response_name, value_of};
+use crate::exchange::headers::{API_ID, JSON, mapped_response_name, replace, value_of};
 use crate::exchange::{Exchange, Reply, Scope};
 use crate::pipeline::{GatewayError, Outcome, ResponseType, json_response};
 use crate::text::{Query, media_type};
@@ -35,11 +35,18 @@ pub(super) async fn call(exchange: &Exchange<'_>, route: &Route) -> Outcome<Resp
 
 /// A template's output is held like any other body.
 fn reserve(exchange: &Exchange, body: &Bytes, limit: u64) -> Outcome<()> {
-    exchange.reservation.grow(&exchange.worker.shared.memory, body.len() as u64).map_err(|unread| GatewayError::unread_request(unread, limit))
+    exchange
+        .reservation
+        .grow(&exchange.worker.shared.memory, body.len() as u64)
+        .map_err(|unread| GatewayError::unread_request(unread, limit))
 }
 
 /// The template under a selection expression's value, or else under `$default`.
-fn by_expression<'t>(scope: Scope, templates: &'t Templates, selection: Option<&Expression>) -> Option<(&'t String, &'t Option<Template>)> {
+fn by_expression<'t>(
+    scope: Scope,
+    templates: &'t Templates,
+    selection: Option<&Expression>,
+) -> Option<(&'t String, &'t Option<Template>)> {
     let key = selection.and_then(|selection| scope.text(selection)).unwrap_or_default();
     [&*key, "$default", "application/json"].into_iter().find_map(|key| templates.get_key_value(key))
 }
@@ -47,7 +54,8 @@ fn by_expression<'t>(scope: Scope, templates: &'t Templates, selection: Option<&
 fn request_body(exchange: &Exchange, integration: &Integration, overrides: &mut Overrides) -> Outcome<Bytes> {
     let (templates, content_type) = (&integration.templates, media_type(&exchange.headers, &header::CONTENT_TYPE));
     let chosen = match exchange.deployment().kind {
-        ApiKind::WebSocket => by_expression(exchange.scope(), templates, integration.template_selection.as_ref()).map(|(_, template)| template),
+        ApiKind::WebSocket => by_expression(exchange.scope(), templates, integration.template_selection.as_ref())
+            .map(|(_, template)| template),
         _ => templates.get(&*content_type).or_else(|| templates.get("$default")),
     };
     let (binary, handling) = (exchange.deployment().is_binary(&content_type), integration.content_handling);
@@ -65,7 +73,9 @@ fn request_body(exchange: &Exchange, integration: &Integration, overrides: &mut 
                 other => GatewayError::configuration(format!("the request template: {other}")),
             })
         }),
-        None if !passes_through => Err(ResponseType::UnsupportedMediaType.because(format!("there is no template for {content_type}"))),
+        None if !passes_through => {
+            Err(ResponseType::UnsupportedMediaType.because(format!("there is no template for {content_type}")))
+        }
         _ => content::convert(&exchange.body, binary, binary, handling),
     }
 }
@@ -74,19 +84,31 @@ fn request_body(exchange: &Exchange, integration: &Integration, overrides: &mut 
 fn mock_reply(exchange: &Exchange, request: &Bytes) -> Outcome<Reply> {
     let text = String::from_utf8_lossy(request);
     let status = text.split_once("statusCode").and_then(|(_, rest)| {
-        let value = rest.trim_start_matches(['"', '\'']).trim_start().strip_prefix(':')?.trim_start().trim_start_matches(['"', '\'']);
+        let value = rest
+            .trim_start_matches(['"', '\''])
+            .trim_start()
+            .strip_prefix(':')?
+            .trim_start()
+            .trim_start_matches(['"', '\'']);
         value.split(|c: char| !c.is_ascii_digit()).next()?.parse::<StatusCode>().ok()
     });
-    let status = status.ok_or_else(|| GatewayError::configuration("a mock's request template must give a statusCode"))?;
+    let status =
+        status.ok_or_else(|| GatewayError::configuration("a mock's request template must give a statusCode"))?;
     exchange.note("Mock", || format!("status {}", status.as_u16()));
     Ok(Reply::new(status, HeaderMap::new(), Bytes::new()))
 }
 
-async fn send(exchange: &Exchange<'_>, route: &Route, mut body: Bytes, overrides: &Overrides) -> Outcome<(Reply, bool)> {
+async fn send(
+    exchange: &Exchange<'_>,
+    route: &Route,
+    mut body: Bytes,
+    overrides: &Overrides,
+) -> Outcome<(Reply, bool)> {
     let (integration, deployment) = (&route.integration, exchange.deployment());
     let destination = integration.target.destination(exchange).map_err(GatewayError::configuration)?;
     let to_lambda = matches!(destination.uri, Uri::Function(_));
-    let method = integration.method.clone().unwrap_or_else(|| if to_lambda { Method::POST } else { exchange.method.clone() });
+    let method =
+        integration.method.clone().unwrap_or_else(|| if to_lambda { Method::POST } else { exchange.method.clone() });
     if to_lambda {
         super::lambda_proxy::require_post(&method)?;
     }
@@ -131,8 +153,7 @@ fn name_action(service: &Service, outbound: &mut Outbound) {
 fn carry_transformed(exchange: &Exchange, route: &Route, outbound: &mut Outbound) {
     for name in route.request_headers.iter().flat_map(|policy| policy.made()) {
         if let Some(name) = override_name(name).ok().filter(|name| exchange.headers.contains_key(name)) {
-            outbound.headers.remove(&name);
-            exchange.headers.get_all(&name).iter().for_each(|value| drop(outbound.headers.append(&name, value.clone())));
+            replace(&mut outbound.headers, &name, exchange.headers.get_all(&name).iter().cloned());
         }
     }
     for name in route.request_query.iter().flat_map(|policy| policy.made()) {
@@ -141,12 +162,18 @@ fn carry_transformed(exchange: &Exchange, route: &Route, outbound: &mut Outbound
 }
 
 /// Patterns see a function's error message, which is empty on success; or else the backend's status.
-fn select<'r>(responses: &'r [IntegrationResponse], reply: &Reply, from_lambda: bool) -> Outcome<&'r IntegrationResponse> {
+fn select<'r>(
+    responses: &'r [IntegrationResponse],
+    reply: &Reply,
+    from_lambda: bool,
+) -> Outcome<&'r IntegrationResponse> {
     if from_lambda && !reply.status.is_success() {
         return Err(super::lambda_proxy::not_invoked(reply));
     }
     let subject = match from_lambda {
-        true if is_function_error(reply) => reply.json().and_then(|error| error["errorMessage"].as_str()).unwrap_or_default(),
+        true if is_function_error(reply) => {
+            reply.json().and_then(|error| error["errorMessage"].as_str()).unwrap_or_default()
+        }
         true => "",
         false => reply.status.as_str(),
     };
@@ -161,19 +188,29 @@ fn select<'r>(responses: &'r [IntegrationResponse], reply: &Reply, from_lambda: 
     default.ok_or_else(|| GatewayError::configuration("no integration response matches, and there is no default"))
 }
 
-fn respond(scope: Scope, reply: &Reply, chosen: &IntegrationResponse, overrides: &mut Overrides) -> Outcome<Response<Body>> {
+fn respond(
+    scope: Scope,
+    reply: &Reply,
+    chosen: &IntegrationResponse,
+    overrides: &mut Overrides,
+) -> Outcome<Response<Body>> {
     let (exchange, templates) = (scope.exchange, &chosen.templates);
     let template = match exchange.deployment().kind {
         ApiKind::WebSocket => by_expression(scope, templates, chosen.template_selection.as_ref()),
         _ => {
             let accepted = media_type(&exchange.headers, &header::ACCEPT);
-            [&*accepted, "application/json"].into_iter().find_map(|key| templates.get_key_value(key)).or(templates.first_key_value())
+            [&*accepted, "application/json"]
+                .into_iter()
+                .find_map(|key| templates.get_key_value(key))
+                .or(templates.first_key_value())
         }
     };
     let (binary, handling) = (content::has_binary_type(exchange, &reply.headers), chosen.content_handling);
     let body = match template {
         Some((_, Some(template))) => content::through_template(&reply.body, binary, handling, |text| {
-            exchange.render(template, text, overrides).map_err(|error| GatewayError::configuration(format!("the response template: {error}")))
+            exchange
+                .render(template, text, overrides)
+                .map_err(|error| GatewayError::configuration(format!("the response template: {error}")))
         })?,
         _ => content::convert(&reply.body, binary, content::accepts_binary(exchange), handling)?,
     };
@@ -192,7 +229,8 @@ fn respond(scope: Scope, reply: &Reply, chosen: &IntegrationResponse, overrides:
         }
     }
     if let Some(status) = overrides.response_status() {
-        *response.status_mut() = final_status(&status).ok_or_else(|| GatewayError::configuration("responseOverride.status is not a status"))?;
+        *response.status_mut() = final_status(&status)
+            .ok_or_else(|| GatewayError::configuration("responseOverride.status is not a status"))?;
     }
     Ok(response)
 }

@@ -43,7 +43,8 @@ fn is_binary(exchange: &Exchange) -> bool {
         return content::has_binary_type(exchange, &exchange.headers);
     }
     let kind = media_type(&exchange.headers, &header::CONTENT_TYPE);
-    let text = kind.starts_with("text/") || ["json", "xml", "javascript", "yaml"].iter().any(|ending| kind.ends_with(ending));
+    let text =
+        kind.starts_with("text/") || ["json", "xml", "javascript", "yaml"].iter().any(|ending| kind.ends_with(ending));
     !text || std::str::from_utf8(&exchange.body).is_err()
 }
 
@@ -79,14 +80,33 @@ fn version_1(exchange: &Exchange) -> Value {
     let mut context = members_of_context(
         exchange,
         &[
-            "resourceId", "authorizer", "resourcePath", "operationName", "httpMethod", "extendedRequestId", "requestTime", "path",
-            "accountId", "protocol", "stage", "domainPrefix", "requestTimeEpoch", "requestId", "identity", "domainName", "deploymentId",
-            "apiId", "customDomain", "isCanaryRequest",
+            "resourceId",
+            "authorizer",
+            "resourcePath",
+            "operationName",
+            "httpMethod",
+            "extendedRequestId",
+            "requestTime",
+            "path",
+            "accountId",
+            "protocol",
+            "stage",
+            "domainPrefix",
+            "requestTimeEpoch",
+            "requestId",
+            "identity",
+            "domainName",
+            "deploymentId",
+            "apiId",
+            "customDomain",
+            "isCanaryRequest",
         ],
     );
     match exchange.caller.grant.as_deref() {
         Some(Grant::Token(claims)) if http_api => context["authorizer"] = token(claims),
-        Some(Grant::Function(_)) if !http_api => context["authorizer"]["integrationLatency"] = json!(exchange.context_at("authorizer.latency")),
+        Some(Grant::Function(_)) if !http_api => {
+            context["authorizer"]["integrationLatency"] = json!(exchange.context_at("authorizer.latency"))
+        }
         _ => {}
     }
     let mut event = json!({
@@ -122,18 +142,28 @@ fn token(claims: &portico_jwt::Claims) -> Value {
 }
 
 fn version_2(exchange: &Exchange) -> Value {
-    let joined = |groups: indexmap::IndexMap<String, Vec<String>>| map_or_null(groups.into_iter().map(|(name, values)| (name, values.join(",").into())));
+    let joined = |groups: indexmap::IndexMap<String, Vec<String>>| {
+        map_or_null(groups.into_iter().map(|(name, values)| (name, values.join(",").into())))
+    };
     let mut forwarded = exchange.forwarded_headers(|name| name != "cookie");
     forwarded.insert(header::CONTENT_LENGTH, exchange.body.len().into());
     let cookie_lines: Vec<_> = exchange.headers.get_all(header::COOKIE).iter().map(header_text).collect();
-    let cookies: Vec<_> = cookie_lines.iter().flat_map(|line| line.split(';')).map(str::trim).filter(|cookie| !cookie.is_empty()).collect();
+    let cookies: Vec<_> = cookie_lines
+        .iter()
+        .flat_map(|line| line.split(';'))
+        .map(str::trim)
+        .filter(|cookie| !cookie.is_empty())
+        .collect();
     // As on AWS, a custom domain's base path is not in `rawPath`, and a named stage is.
     let raw_path = match exchange.domain {
         Some(_) if exchange.stage.spec.name == "$default" => exchange.path.to_owned(),
         Some(_) => format!("/{}{}", exchange.stage.spec.name, exchange.path),
         None => exchange.uri.path().to_owned(),
     };
-    let mut context = members_of_context(exchange, &["accountId", "apiId", "domainName", "domainPrefix", "requestId", "routeKey", "stage"]);
+    let mut context = members_of_context(
+        exchange,
+        &["accountId", "apiId", "domainName", "domainPrefix", "requestId", "routeKey", "stage"],
+    );
     context["http"] = json!({
         "method": exchange.method.as_str(),
         "path": percent_decoded(&raw_path),
@@ -141,7 +171,8 @@ fn version_2(exchange: &Exchange) -> Value {
         "sourceIp": exchange.source_ip,
         "userAgent": exchange.headers.get(header::USER_AGENT).map(header_text).unwrap_or_default(),
     });
-    (context["time"], context["timeEpoch"]) = (json!(exchange.context("requestTime")), json!(exchange.context("requestTimeEpoch")));
+    (context["time"], context["timeEpoch"]) =
+        (json!(exchange.context("requestTime")), json!(exchange.context("requestTimeEpoch")));
     if let Some(authorizer) = authorizer_2(exchange) {
         context["authorizer"] = authorizer;
     }
@@ -154,10 +185,16 @@ fn version_2(exchange: &Exchange) -> Value {
         ("rawPath", json!(raw_path)),
         ("rawQueryString", json!(exchange.query.0)),
         ("cookies", json!(Some(cookies).filter(|cookies| !cookies.is_empty()))),
-        ("headers", joined(grouped(forwarded.iter().map(|(name, value)| (name.to_string(), header_text(value).into()))))),
+        (
+            "headers",
+            joined(grouped(forwarded.iter().map(|(name, value)| (name.to_string(), header_text(value).into())))),
+        ),
         ("queryStringParameters", joined(grouped(exchange.query.pairs().into_owned()))),
         ("requestContext", context),
-        ("pathParameters", map_or_null(exchange.path_variables().map(|(name, value)| (name, json!(percent_decoded(value)))))),
+        (
+            "pathParameters",
+            map_or_null(exchange.path_variables().map(|(name, value)| (name, json!(percent_decoded(value))))),
+        ),
         ("stageVariables", stage_variables(exchange)),
     ];
     members.into_iter().filter(|(_, value)| !value.is_null()).collect()

@@ -29,7 +29,11 @@ pub(super) async fn call(exchange: &mut Exchange<'_>, route: &Route) -> Outcome<
     });
     if http_api {
         let scheme = headers.get(FORWARDED_PROTO).map(header_text).unwrap_or_default();
-        let client = if exchange.source_ip.is_ipv6() { format!("\"[{}]\"", exchange.source_ip) } else { exchange.source_ip.to_string() };
+        let client = if exchange.source_ip.is_ipv6() {
+            format!("\"[{}]\"", exchange.source_ip)
+        } else {
+            exchange.source_ip.to_string()
+        };
         let host = exchange.host.replace(['"', ';', ',', ' '], "");
         headers.insert(header::FORWARDED, value_of(&format!("for={client};host={host};proto={scheme}")));
     } else {
@@ -46,10 +50,13 @@ pub(super) async fn call(exchange: &mut Exchange<'_>, route: &Route) -> Outcome<
 
     let mut response = match call_backend(exchange, route, &destination, outbound.finish(&destination)?).await? {
         Answer::Whole(response) => response,
-        Answer::Arriving(response, lease) => response.map(|body| stream::timed(stream::Leased::new(body, lease), exchange, route)),
+        Answer::Arriving(response, lease) => {
+            response.map(|body| stream::timed(stream::Leased::new(body, lease), exchange, route))
+        }
     };
     let from_backend = std::mem::take(response.headers_mut());
-    let length_of_get = (exchange.sent_method() == Method::HEAD).then(|| from_backend.get(header::CONTENT_LENGTH).cloned()).flatten();
+    let length_of_get =
+        (exchange.sent_method() == Method::HEAD).then(|| from_backend.get(header::CONTENT_LENGTH).cloned()).flatten();
     *response.headers_mut() = proxied_response(from_backend, http_api);
     response.headers_mut().extend(length_of_get.map(|length| (header::CONTENT_LENGTH, length)));
     // The backend's HTTP version and reason phrase belong to its hop.

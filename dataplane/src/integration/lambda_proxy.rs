@@ -22,8 +22,11 @@ pub(super) async fn call(exchange: &Exchange<'_>, route: &Route) -> Outcome<Resp
     let integration = &route.integration;
     require_post(integration.method.as_ref().unwrap_or(&Method::POST))?;
     let destination = integration.target.destination(exchange).map_err(GatewayError::configuration)?;
-    let Uri::Function(function) = &destination.uri else { return Err(GatewayError::configuration("the uri is not a function's")) };
-    let event = serde_json::to_vec(&event::for_integration(exchange, integration.payload_v2)).map_err(GatewayError::configuration)?;
+    let Uri::Function(function) = &destination.uri else {
+        return Err(GatewayError::configuration("the uri is not a function's"));
+    };
+    let event = serde_json::to_vec(&event::for_integration(exchange, integration.payload_v2))
+        .map_err(GatewayError::configuration)?;
     let mut request = Outbound::json(Method::POST, &destination, event)?;
     exchange.add_trace_headers(request.headers_mut());
     let response = match call_backend(exchange, route, &destination, request).await? {
@@ -44,7 +47,8 @@ pub(super) fn require_post(method: &Method) -> Outcome<()> {
 }
 
 pub(super) fn not_invoked(reply: &Reply) -> GatewayError {
-    let kind = reply.headers.get(crate::exchange::headers::ERROR_TYPE).map(crate::text::header_text).unwrap_or_default();
+    let kind =
+        reply.headers.get(crate::exchange::headers::ERROR_TYPE).map(crate::text::header_text).unwrap_or_default();
     GatewayError::configuration(format!("Lambda refused the invocation with {} {kind}", reply.status))
 }
 
@@ -66,13 +70,17 @@ fn buffered(exchange: &Exchange, payload_v2: bool, reply: &Reply) -> Outcome<Res
         _ if payload_v2 => return Ok(json_response(StatusCode::OK, reply.body.clone())),
         _ => return Err(malformed("it is not an object")),
     };
-    let known = |key: &&String| matches!(key.as_str(), "statusCode" | "headers" | "multiValueHeaders" | "body" | "isBase64Encoded");
+    let known = |key: &&String| {
+        matches!(key.as_str(), "statusCode" | "headers" | "multiValueHeaders" | "body" | "isBase64Encoded")
+    };
     if let Some(key) = result.keys().find(|key| !known(key)).filter(|_| !exchange.is_http_api()) {
         return Err(malformed(format!("it has the unknown key {key:?}")));
     }
     let encoded = result.get("isBase64Encoded").is_some_and(|flag| flag == true || flag == "true");
     let body = match result.get("body").filter(|body| !body.is_null()).map(scalar).transpose()? {
-        Some(text) if encoded && (exchange.is_http_api() || content::accepts_binary(exchange)) => content::decode(text.as_bytes())?,
+        Some(text) if encoded && (exchange.is_http_api() || content::accepts_binary(exchange)) => {
+            content::decode(text.as_bytes())?
+        }
         text => Bytes::from(text.unwrap_or_default()),
     };
     let mut response = head_of(exchange, &result, payload_v2)?.map(|()| Body::Whole(body));
@@ -83,11 +91,16 @@ fn buffered(exchange: &Exchange, payload_v2: bool, reply: &Reply) -> Outcome<Res
 }
 
 async fn streamed(exchange: &Exchange<'_>, route: &Route, mut output: FunctionOutput) -> Outcome<Response<Body>> {
-    let invalid = |reason: &dyn std::fmt::Display| GatewayError::configuration(format!("the function's stream has no valid prelude: {reason}"));
+    let invalid = |reason: &dyn std::fmt::Display| {
+        GatewayError::configuration(format!("the function's stream has no valid prelude: {reason}"))
+    };
     let mut prelude = Prelude::default();
     let metadata = loop {
-        let frame = output.frame().await.ok_or_else(|| invalid(&"it ended first"))?.map_err(GatewayError::bad_gateway)?;
-        if let Some((metadata, rest)) = prelude.push(frame.into_data().unwrap_or_default()).map_err(|error| invalid(&error))? {
+        let frame =
+            output.frame().await.ok_or_else(|| invalid(&"it ended first"))?.map_err(GatewayError::bad_gateway)?;
+        if let Some((metadata, rest)) =
+            prelude.push(frame.into_data().unwrap_or_default()).map_err(|error| invalid(&error))?
+        {
             output.first = rest;
             break metadata;
         }
@@ -108,7 +121,8 @@ fn scalar(value: &Value) -> Outcome<String> {
 fn head_of(exchange: &Exchange, result: &Map<String, Value>, with_cookies: bool) -> Outcome<Response<()>> {
     let member = |name: &str| result.get(name).filter(|value| !value.is_null());
     let entries = |name: &str| {
-        let object = member(name).map(|value| value.as_object().ok_or_else(|| malformed(format!("{name} is not an object"))));
+        let object =
+            member(name).map(|value| value.as_object().ok_or_else(|| malformed(format!("{name} is not an object"))));
         Ok::<_, GatewayError>(object.transpose()?.into_iter().flatten().filter(|(_, value)| !value.is_null()))
     };
     let mut headers = HeaderMap::new();
@@ -131,7 +145,8 @@ fn head_of(exchange: &Exchange, result: &Map<String, Value>, with_cookies: bool)
 
     let mut response = Response::new(());
     if let Some(status) = member("statusCode") {
-        *response.status_mut() = final_status(&scalar(status)?).ok_or_else(|| malformed("statusCode is not a status"))?;
+        *response.status_mut() =
+            final_status(&scalar(status)?).ok_or_else(|| malformed("statusCode is not a status"))?;
     }
     *response.headers_mut() = proxied_response(headers, exchange.is_http_api());
     Ok(response)

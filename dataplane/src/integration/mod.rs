@@ -34,9 +34,11 @@ pub(crate) async fn call(exchange: &mut Exchange<'_>, route: &Route) -> Outcome<
             Kind::Http | Kind::Aws | Kind::Mock => Box::pin(custom::call(exchange, route)).await,
         }
     };
-    let outcome = tokio::time::timeout_at((started + route.integration.timeout).into(), called).await.unwrap_or_else(|_| {
-        Err(ResponseType::IntegrationTimeout.because(format!("the backend took more than {:?}", route.integration.timeout)))
-    });
+    let outcome =
+        tokio::time::timeout_at((started + route.integration.timeout).into(), called).await.unwrap_or_else(|_| {
+            Err(ResponseType::IntegrationTimeout
+                .because(format!("the backend took more than {:?}", route.integration.timeout)))
+        });
     send::record_end(exchange, started, &outcome);
     let mut response = outcome?;
     map_by_status(exchange, route, &mut response);

@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 use crate::body::Body;
 use crate::config::Mapping;
 use crate::exchange::Scope;
-use crate::exchange::headers::{JSON, is_hop_by_hop, value_of};
+use crate::exchange::headers::{JSON, is_hop_by_hop, replace, value_of};
 use crate::pipeline::{GatewayError, Outcome, ResponseType};
 use crate::text::{Query, has_dot_segment, percent_decoded, percent_encoded};
 use crate::upstream::Destination;
@@ -34,7 +34,11 @@ impl<'a> Outbound<'a> {
     }
 
     /// A request with nothing of the client's in it.
-    pub(crate) fn json(method: Method, destination: &Destination, body: impl Into<bytes::Bytes>) -> Outcome<Request<Body>> {
+    pub(crate) fn json(
+        method: Method,
+        destination: &Destination,
+        body: impl Into<bytes::Bytes>,
+    ) -> Outcome<Request<Body>> {
         let headers = HeaderMap::from_iter([(header::CONTENT_TYPE, JSON), (header::ACCEPT, JSON)]);
         Self::new(method, headers, Query::default(), Body::whole(body)).finish(destination)
     }
@@ -78,7 +82,11 @@ impl<'a> Outbound<'a> {
                 Piece::Variable(name) => {
                     let value = self.variables.iter().rfind(|(own, _)| own == name).map_or("", |(_, value)| value);
                     // Writing to a String cannot fail.
-                    let _ = if in_query { write!(target, "{}", percent_encoded(&percent_decoded(value))) } else { target.write_str(value) };
+                    let _ = if in_query {
+                        write!(target, "{}", percent_encoded(&percent_decoded(value)))
+                    } else {
+                        target.write_str(value)
+                    };
                 }
             }
         }
@@ -102,7 +110,8 @@ impl<'a> Outbound<'a> {
             None => self.fill(&location.path, false, &mut target),
         }
         if has_dot_segment(&target) {
-            return Err(ResponseType::BadRequestParameters.because("a mapped value would add a . or .. segment to the backend's path"));
+            return Err(ResponseType::BadRequestParameters
+                .because("a mapped value would add a . or .. segment to the backend's path"));
         }
         if !location.query.is_empty() {
             target.push('?');
@@ -118,13 +127,18 @@ impl<'a> Outbound<'a> {
             self.headers.insert(header::CONTENT_LENGTH, 0.into());
         }
         let mut request = Request::new(self.body);
-        *request.uri_mut() = target.try_into().map_err(|error| GatewayError::configuration(format!("the backend's URI: {error}")))?;
+        *request.uri_mut() =
+            target.try_into().map_err(|error| GatewayError::configuration(format!("the backend's URI: {error}")))?;
         (*request.method_mut(), *request.headers_mut()) = (self.method, self.headers);
         Ok(request)
     }
 
     fn address_function(&mut self, function: &Function) {
-        let (version, call) = if function.streaming { ("2021-11-15", "response-streaming-invocations") } else { ("2015-03-31", "invocations") };
+        let (version, call) = if function.streaming {
+            ("2021-11-15", "response-streaming-invocations")
+        } else {
+            ("2015-03-31", "invocations")
+        };
         self.path = Some(format!("/{version}/functions/{}/{call}", percent_encoded(&function.reference)));
         if let Some(qualifier) = &function.qualifier {
             self.query.retain(|name| name != "Qualifier");
@@ -150,10 +164,9 @@ pub(super) fn override_name(name: &str) -> Outcome<HeaderName> {
 pub(super) fn replace_header(headers: &mut HeaderMap, name: &HeaderName, values: &[String]) -> Outcome<()> {
     /// Far below the count at which a header map is full.
     const MOST_HEADERS: usize = 1024;
-    headers.remove(name);
     if headers.len() + values.len() > MOST_HEADERS {
         return Err(GatewayError::configuration(format!("there are more than {MOST_HEADERS} headers")));
     }
-    values.iter().for_each(|value| drop(headers.append(name, value_of(value))));
+    replace(headers, name, values.iter().map(|value| value_of(value)));
     Ok(())
 }

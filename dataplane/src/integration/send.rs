@@ -12,7 +12,11 @@ use crate::exchange::{Call, Exchange, Reply};
 use crate::pipeline::{GatewayError, Outcome};
 use crate::upstream::{Destination, Lease, Signing};
 
-async fn open(exchange: &Exchange<'_>, destination: &Destination, mut request: Request<Body>) -> Outcome<(Response<Incoming>, Lease)> {
+async fn open(
+    exchange: &Exchange<'_>,
+    destination: &Destination,
+    mut request: Request<Body>,
+) -> Outcome<(Response<Incoming>, Lease)> {
     if let Some(signing) = &destination.signing {
         request = Box::pin(sign(exchange, signing, request)).await?;
     }
@@ -21,17 +25,38 @@ async fn open(exchange: &Exchange<'_>, destination: &Destination, mut request: R
 
 async fn sign(exchange: &Exchange<'_>, signing: &Signing, request: Request<Body>) -> Outcome<Request<Body>> {
     let as_caller = || exchange.caller.principal.as_ref().map(|principal| principal.credentials());
-    let source = signing.source.clone().or_else(as_caller).ok_or_else(|| GatewayError::configuration("there is no caller to sign as"))?;
-    let cache = exchange.snapshot.gateway.credentials.as_ref().ok_or_else(|| GatewayError::configuration("there are no AWS settings"))?;
+    let source = signing
+        .source
+        .clone()
+        .or_else(as_caller)
+        .ok_or_else(|| GatewayError::configuration("there is no caller to sign as"))?;
+    let cache = exchange
+        .snapshot
+        .gateway
+        .credentials
+        .as_ref()
+        .ok_or_else(|| GatewayError::configuration("there are no AWS settings"))?;
     // A role's trust policy can tell tenants apart by this name.
     let session: String = format!("portico-{}", exchange.stage.namespace).chars().take(64).collect();
-    let credentials = cache.get(&source, signing.role.as_deref(), &session).await.map_err(GatewayError::configuration)?;
+    let credentials =
+        cache.get(&source, signing.role.as_deref(), &session).await.map_err(GatewayError::configuration)?;
     let (mut head, mut body) = request.into_parts();
-    portico_aws::sign(&mut head, &body.bytes().unwrap_or_default(), &credentials, &signing.region, &signing.service, SystemTime::now());
+    portico_aws::sign(
+        &mut head,
+        &body.bytes().unwrap_or_default(),
+        &credentials,
+        &signing.region,
+        &signing.service,
+        SystemTime::now(),
+    );
     Ok(Request::from_parts(head, body))
 }
 
-async fn read(exchange: &Exchange<'_>, (response, lease): (Response<Incoming>, Lease), limit: u64) -> Outcome<Response<Body>> {
+async fn read(
+    exchange: &Exchange<'_>,
+    (response, lease): (Response<Incoming>, Lease),
+    limit: u64,
+) -> Outcome<Response<Body>> {
     let (head, body) = response.into_parts();
     let body = gather(body, limit, &exchange.worker.shared.memory, exchange.reservation).await;
     let body = body.map_err(|unread| GatewayError::unread_response(unread, limit))?;
@@ -45,7 +70,12 @@ pub(super) fn into_reply(response: Response<Body>) -> Reply {
 }
 
 /// A call to something other than the route's backend, such as an authorizer.
-pub(crate) async fn fetch(exchange: &Exchange<'_>, destination: &Destination, request: Request<Body>, limit: u64) -> Outcome<Reply> {
+pub(crate) async fn fetch(
+    exchange: &Exchange<'_>,
+    destination: &Destination,
+    request: Request<Body>,
+    limit: u64,
+) -> Outcome<Reply> {
     read(exchange, open(exchange, destination, request).await?, limit).await.map(into_reply)
 }
 
@@ -56,13 +86,20 @@ pub(super) enum Answer {
 }
 
 /// Calls the route's backend, and puts the call on record. The body is left unread only if the route streams.
-pub(super) async fn call_backend(exchange: &Exchange<'_>, route: &Route, destination: &Destination, request: Request<Body>) -> Outcome<Answer> {
+pub(super) async fn call_backend(
+    exchange: &Exchange<'_>,
+    route: &Route,
+    destination: &Destination,
+    request: Request<Body>,
+) -> Outcome<Answer> {
     let started = Instant::now();
     exchange.note_request("Endpoint request", &request);
     let answer = match exchange.worker.rehearsal.as_ref().and_then(|rehearsal| rehearsal.options.stub.clone()) {
         Some(stub) => Answer::Whole(stub.map(Body::Whole)),
         None => match open(exchange, destination, request).await? {
-            (response, _) if response.status().is_informational() => return Err(GatewayError::bad_gateway("the backend switched protocols")),
+            (response, _) if response.status().is_informational() => {
+                return Err(GatewayError::bad_gateway("the backend switched protocols"));
+            }
             (response, lease) if route.integration.idle_timeout.is_some() => Answer::Arriving(response, lease),
             opened => Answer::Whole(read(exchange, opened, route.max_response_bytes).await?),
         },
@@ -72,8 +109,19 @@ pub(super) async fn call_backend(exchange: &Exchange<'_>, route: &Route, destina
         Answer::Arriving(response, _) => (response.status(), response.headers(), None),
     };
     exchange.note_response("Endpoint response", status, headers, body);
-    let request_id = destination.signing.as_ref().and_then(|_| headers.get(REQUEST_ID).or_else(|| headers.get("x-amz-request-id"))).cloned();
-    let call = Call { started, latency: started.elapsed(), status: Some(status), service_status: Some(status), request_id, error: None };
+    let request_id = destination
+        .signing
+        .as_ref()
+        .and_then(|_| headers.get(REQUEST_ID).or_else(|| headers.get("x-amz-request-id")))
+        .cloned();
+    let call = Call {
+        started,
+        latency: started.elapsed(),
+        status: Some(status),
+        service_status: Some(status),
+        request_id,
+        error: None,
+    };
     exchange.record.borrow_mut().integration = Some(call);
     Ok(answer)
 }

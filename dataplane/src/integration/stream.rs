@@ -75,7 +75,9 @@ impl http_body::Body for FunctionOutput {
         loop {
             match self.decoder.next_event()? {
                 Some(Event::Payload(bytes)) => return Poll::Ready(Some(Ok(Frame::data(bytes)))),
-                Some(Event::Complete { error: Some(error) }) => return Poll::Ready(Some(Err(format!("the function failed: {error}").into()))),
+                Some(Event::Complete { error: Some(error) }) => {
+                    return Poll::Ready(Some(Err(format!("the function failed: {error}").into())));
+                }
                 Some(Event::Complete { error: None }) => self.complete = true,
                 None => match ready!(Pin::new(&mut self.events).poll_frame(context)).transpose()? {
                     Some(frame) => self.decoder.push(frame.into_data().unwrap_or_default()),
@@ -88,10 +90,21 @@ impl http_body::Body for FunctionOutput {
 }
 
 /// Gives a stream the route's idle and total timeouts. An error breaks the client's stream visibly.
-pub(super) fn timed(body: impl http_body::Body<Data = Bytes, Error = BoxError> + Unpin + 'static, exchange: &Exchange, route: &Route) -> Body {
+pub(super) fn timed(
+    body: impl http_body::Body<Data = Bytes, Error = BoxError> + Unpin + 'static,
+    exchange: &Exchange,
+    route: &Route,
+) -> Body {
     let end = Instant::from(exchange.started + route.integration.timeout);
     let idle = route.integration.idle_timeout.unwrap_or(route.integration.timeout);
-    Body::stream(Timed { body, end, idle, alarm: Box::pin(tokio::time::sleep_until(end)), waiting: false, failure: None })
+    Body::stream(Timed {
+        body,
+        end,
+        idle,
+        alarm: Box::pin(tokio::time::sleep_until(end)),
+        waiting: false,
+        failure: None,
+    })
 }
 
 struct Timed<B> {

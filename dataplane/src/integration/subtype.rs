@@ -32,7 +32,10 @@ fn bad_request(reason: impl std::fmt::Display) -> GatewayError {
 pub(super) async fn call(exchange: &Exchange<'_>, route: &Route) -> Outcome<Response<Body>> {
     let integration = &route.integration;
     let subtype = integration.subtype.ok_or_else(|| GatewayError::configuration("the integration has no subtype"))?;
-    let values = integration.mappings.iter().filter_map(|mapping| Some((&*mapping.name, exchange.scope().text(mapping.values.first()?)?)));
+    let values = integration
+        .mappings
+        .iter()
+        .filter_map(|mapping| Some((&*mapping.name, exchange.scope().text(mapping.values.first()?)?)));
     let mut parameters: Parameters = values.filter(|(_, value)| !value.is_empty()).collect();
     if let Some(missing) = subtype.required.iter().find(|name| !parameters.contains_key(*name)) {
         return Err(bad_request(format!("{missing} has no value")));
@@ -40,7 +43,8 @@ pub(super) async fn call(exchange: &Exchange<'_>, route: &Route) -> Outcome<Resp
     let destination = match parameters.shift_remove("Region") {
         None => integration.target.destination(exchange),
         Some(region) if is_region(&region) => {
-            let target = portico_config::Target { uri: subtype_uri(subtype, &region), ..integration.target.source.clone() };
+            let target =
+                portico_config::Target { uri: subtype_uri(subtype, &region), ..integration.target.source.clone() };
             Destination::resolve(&target, exchange).map(Arc::new)
         }
         Some(_) => return Err(bad_request("Region is not a region")),
@@ -66,7 +70,8 @@ pub(super) async fn call(exchange: &Exchange<'_>, route: &Route) -> Outcome<Resp
 fn is_region(text: &str) -> bool {
     match text.split('-').collect::<Vec<_>>()[..] {
         [ref words @ .., number] if words.len() >= 2 => {
-            words.iter().all(|word| !word.is_empty() && word.bytes().all(|c| c.is_ascii_lowercase())) && number.parse::<u8>().is_ok()
+            words.iter().all(|word| !word.is_empty() && word.bytes().all(|c| c.is_ascii_lowercase()))
+                && number.parse::<u8>().is_ok()
         }
         _ => false,
     }
@@ -96,10 +101,15 @@ fn query_protocol(subtype: &Subtype, parameters: Parameters) -> Outcome<Outbound
             list(&value).iter().zip(1..).for_each(|(item, index)| form.push(&format!("{singular}.{index}"), item));
         } else if name.ends_with("Attributes") {
             let attributes = parse_json(name, &value)?;
-            for ((key, fields), index) in attributes.as_object().ok_or_else(|| bad_request(format!("{name} is not an object")))?.iter().zip(1..) {
+            for ((key, fields), index) in
+                attributes.as_object().ok_or_else(|| bad_request(format!("{name} is not an object")))?.iter().zip(1..)
+            {
                 form.push(&format!("{singular}.{index}.Name"), key);
                 for (field, text) in fields.as_object().into_iter().flatten() {
-                    form.push(&format!("{singular}.{index}.Value.{field}"), &text.as_str().map_or_else(|| text.to_string(), str::to_owned));
+                    form.push(
+                        &format!("{singular}.{index}.Value.{field}"),
+                        &text.as_str().map_or_else(|| text.to_string(), str::to_owned),
+                    );
                 }
             }
         } else {
@@ -110,14 +120,19 @@ fn query_protocol(subtype: &Subtype, parameters: Parameters) -> Outcome<Outbound
 }
 
 fn json_protocol(subtype: &Subtype, parameters: Parameters) -> Outcome<Outbound<'static>> {
-    let protocol = portico_aws::json_protocol(subtype.service).ok_or_else(|| GatewayError::configuration("the service has no JSON protocol"))?;
+    let protocol = portico_aws::json_protocol(subtype.service)
+        .ok_or_else(|| GatewayError::configuration("the service has no JSON protocol"))?;
     let mut members = Map::new();
     for (name, text) in parameters {
         let (name, value) = match (subtype.service, name) {
             ("states", _) => (name[..1].to_ascii_lowercase() + &name[1..], json!(text)),
             (_, "Data") => (name.into(), json!(content::encode(text.as_bytes()))),
             (_, "Resources") => (name.into(), json!(list(&text))),
-            (_, "Time") => (name.into(), text.parse::<jiff::Timestamp>().map_or_else(|_| parse_json(name, &text), |time| Ok(json!(time.as_second())))?),
+            (_, "Time") => (
+                name.into(),
+                text.parse::<jiff::Timestamp>()
+                    .map_or_else(|_| parse_json(name, &text), |time| Ok(json!(time.as_second())))?,
+            ),
             _ => (name.into(), json!(text)),
         };
         members.insert(name, value);
@@ -130,9 +145,10 @@ fn json_protocol(subtype: &Subtype, parameters: Parameters) -> Outcome<Outbound<
 
 fn get_configuration(parameters: &Parameters) -> Outbound<'static> {
     let mut outbound = Outbound::new(Method::GET, HeaderMap::new(), Query::default(), Body::default());
-    let [application, environment, configuration] =
-        ["Application", "Environment", "Configuration"].map(|name| percent_encoded(parameters.get(name).map_or("", |value| value)));
-    outbound.path = Some(format!("/applications/{application}/environments/{environment}/configurations/{configuration}"));
+    let [application, environment, configuration] = ["Application", "Environment", "Configuration"]
+        .map(|name| percent_encoded(parameters.get(name).map_or("", |value| value)));
+    outbound.path =
+        Some(format!("/applications/{application}/environments/{environment}/configurations/{configuration}"));
     for (name, key) in [("ClientId", "client_id"), ("ClientConfigurationVersion", "client_configuration_version")] {
         parameters.get(name).into_iter().for_each(|value| outbound.query.push(key, value));
     }

@@ -15,7 +15,9 @@ use crate::text::header_text;
 
 /// Inflates a REST API's request body. The size limit applies to the result.
 pub(super) fn decompress(exchange: &mut Exchange, route: &Route) -> Outcome<()> {
-    let Some(coding) = exchange.headers.get(header::CONTENT_ENCODING).filter(|_| !exchange.is_http_api()) else { return Ok(()) };
+    let Some(coding) = exchange.headers.get(header::CONTENT_ENCODING).filter(|_| !exchange.is_http_api()) else {
+        return Ok(());
+    };
     let (coding, body) = (header_text(coding).trim().to_ascii_lowercase(), exchange.body.clone());
     let unsupported = |reason: String| ResponseType::UnsupportedMediaType.because(reason);
     let decoder: Box<dyn Read> = match coding.as_str() {
@@ -41,11 +43,18 @@ pub(super) fn decompress(exchange: &mut Exchange, route: &Route) -> Outcome<()> 
 pub(super) fn compress(exchange: &Exchange, response: &mut Response<Body>) {
     let Some(least) = exchange.deployment().settings.minimum_compression_size else { return };
     let large_enough = response.body().len().is_some_and(|length| length >= least.max(1).into());
-    if !large_enough || response.headers().contains_key(header::CONTENT_ENCODING) || response.status() == StatusCode::PARTIAL_CONTENT {
+    if !large_enough
+        || response.headers().contains_key(header::CONTENT_ENCODING)
+        || response.status() == StatusCode::PARTIAL_CONTENT
+    {
         return;
     }
     response.headers_mut().append(header::VARY, HeaderValue::from_static("Accept-Encoding"));
-    let Some(coding) = exchange.headers.get(header::ACCEPT_ENCODING).and_then(|accepted| favourite(&header_text(accepted))) else { return };
+    let Some(coding) =
+        exchange.headers.get(header::ACCEPT_ENCODING).and_then(|accepted| favourite(&header_text(accepted)))
+    else {
+        return;
+    };
     let body = response.body_mut().bytes().unwrap_or_default();
     let compressed = if coding == "gzip" {
         let mut encoder = GzEncoder::new(Vec::new(), Compression::new(3));
@@ -66,6 +75,7 @@ fn favourite(accepted: &str) -> Option<&'static str> {
         let (coding, weight) = item.split_once(';').unwrap_or((item, ""));
         (coding.trim(), weight.trim().strip_prefix("q=").and_then(|weight| weight.parse().ok()).unwrap_or(1.0_f32))
     });
-    let (best, _) = weighted.filter(|(_, weight)| *weight > 0.0).reduce(|best, next| if next.1 > best.1 { next } else { best })?;
+    let (best, _) =
+        weighted.filter(|(_, weight)| *weight > 0.0).reduce(|best, next| if next.1 > best.1 { next } else { best })?;
     ["gzip", "deflate"].into_iter().find(|coding| best == "*" || best.eq_ignore_ascii_case(coding))
 }

@@ -7,6 +7,7 @@ use portico_config as wire;
 use crate::body::Body;
 use crate::config::{Built, explain};
 use crate::exchange::Exchange;
+use crate::exchange::headers::remove_where;
 use crate::text::header_text;
 
 pub(crate) struct Cors {
@@ -19,9 +20,16 @@ pub(crate) struct Cors {
 impl Cors {
     pub(crate) fn build(settings: wire::Cors) -> Built<Self> {
         let list = |names: &[String]| {
-            (!names.is_empty()).then(|| HeaderValue::try_from(names.join(",")).map_err(|error| explain("CORS", error))).transpose()
+            (!names.is_empty())
+                .then(|| HeaderValue::try_from(names.join(",")).map_err(|error| explain("CORS", error)))
+                .transpose()
         };
-        Ok(Self { methods: list(&settings.methods)?, headers: list(&settings.headers)?, expose: list(&settings.expose)?, settings })
+        Ok(Self {
+            methods: list(&settings.methods)?,
+            headers: list(&settings.headers)?,
+            expose: list(&settings.expose)?,
+            settings,
+        })
     }
 
     /// The value of Access-Control-Allow-Origin, if the request's origin is allowed.
@@ -29,7 +37,9 @@ impl Cors {
         let sent = request.get(header::ORIGIN)?;
         let origin = header_text(sent).to_ascii_lowercase();
         let matches = |pattern: &&String| match pattern.split_once('*') {
-            Some((start, end)) => origin.strip_prefix(start).is_some_and(|rest| rest.len() > end.len() && rest.ends_with(end)),
+            Some((start, end)) => {
+                origin.strip_prefix(start).is_some_and(|rest| rest.len() > end.len() && rest.ends_with(end))
+            }
             None => **pattern == origin,
         };
         let pattern = self.settings.origins.iter().find(matches)?;
@@ -37,12 +47,14 @@ impl Cors {
     }
 
     fn allows_preflight(&self, request: &HeaderMap) -> bool {
-        let listed = |list: &[String], name: &str| list.iter().any(|item| item == "*" || item.eq_ignore_ascii_case(name.trim()));
+        let listed =
+            |list: &[String], name: &str| list.iter().any(|item| item == "*" || item.eq_ignore_ascii_case(name.trim()));
         let method = request.get(header::ACCESS_CONTROL_REQUEST_METHOD).map(header_text).unwrap_or_default();
         let mut asked = request.get_all(header::ACCESS_CONTROL_REQUEST_HEADERS).iter().map(header_text);
         let simple_method = self.settings.methods.is_empty() && matches!(&*method, "GET" | "HEAD" | "POST");
         (simple_method || listed(&self.settings.methods, &method))
-            && asked.all(|line| line.split(',').all(|name| name.trim().is_empty() || listed(&self.settings.headers, name)))
+            && asked
+                .all(|line| line.split(',').all(|name| name.trim().is_empty() || listed(&self.settings.headers, name)))
     }
 }
 
@@ -68,11 +80,12 @@ pub(super) fn preflight(exchange: &Exchange) -> Option<Response<Body>> {
 /// Replaces the response's CORS headers with the API's.
 pub(super) fn decorate(exchange: &Exchange, response: &mut HeaderMap) {
     let Some(cors) = exchange.deployment().cors.as_ref().filter(|_| !has_own_preflight(exchange)) else { return };
-    let backends: Vec<_> = response.keys().filter(|name| name.as_str().starts_with("access-control-")).cloned().collect();
-    backends.iter().for_each(|name| drop(response.remove(name)));
+    remove_where(response, |name| name.starts_with("access-control-"));
     response.append(header::VARY, HeaderValue::from_static("Origin"));
     let (request, preflight) = (&exchange.headers, is_preflight(exchange));
-    let Some(origin) = cors.allowed_origin(request).filter(|_| !preflight || cors.allows_preflight(request)) else { return };
+    let Some(origin) = cors.allowed_origin(request).filter(|_| !preflight || cors.allows_preflight(request)) else {
+        return;
+    };
     // With credentials, browsers read `*` as a name, so what was asked for is named.
     let granted = |list: &Option<HeaderValue>, asked| match list {
         Some(list) if list == "*" && cors.settings.credentials => request.get(asked).cloned(),
@@ -83,8 +96,14 @@ pub(super) fn decorate(exchange: &Exchange, response: &mut HeaderMap) {
         (header::ACCESS_CONTROL_ALLOW_ORIGIN, Some(origin)),
         (header::ACCESS_CONTROL_ALLOW_CREDENTIALS, cors.settings.credentials.then(|| HeaderValue::from_static("true"))),
         (header::ACCESS_CONTROL_EXPOSE_HEADERS, cors.expose.clone()),
-        (header::ACCESS_CONTROL_ALLOW_METHODS, only_preflight(granted(&cors.methods, header::ACCESS_CONTROL_REQUEST_METHOD))),
-        (header::ACCESS_CONTROL_ALLOW_HEADERS, only_preflight(granted(&cors.headers, header::ACCESS_CONTROL_REQUEST_HEADERS))),
+        (
+            header::ACCESS_CONTROL_ALLOW_METHODS,
+            only_preflight(granted(&cors.methods, header::ACCESS_CONTROL_REQUEST_METHOD)),
+        ),
+        (
+            header::ACCESS_CONTROL_ALLOW_HEADERS,
+            only_preflight(granted(&cors.headers, header::ACCESS_CONTROL_REQUEST_HEADERS)),
+        ),
         (header::ACCESS_CONTROL_MAX_AGE, only_preflight(cors.settings.max_age.map(HeaderValue::from))),
     ];
     response.extend(all.into_iter().filter_map(|(name, value)| Some((name, value?))));

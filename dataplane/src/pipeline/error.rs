@@ -60,7 +60,15 @@ impl ResponseType {
         let (_, status, exception, message) = self.facts();
         let status = StatusCode::from_u16(status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
         let reason = reason.to_string();
-        GatewayError(Box::new(Details { kind: self, status, exception, message: message.into(), reason, validation: None, header: None }))
+        GatewayError(Box::new(Details {
+            kind: self,
+            status,
+            exception,
+            message: message.into(),
+            reason,
+            validation: None,
+            header: None,
+        }))
     }
 }
 
@@ -114,7 +122,7 @@ impl GatewayError {
     }
 
     /// Shows the reason in `$context.error.validationErrorString`.
-    pub(crate) fn as_validation(mut self) -> Self {
+    pub(crate) fn shown_as_validation(mut self) -> Self {
         self.0.validation = Some(self.reason.clone());
         self
     }

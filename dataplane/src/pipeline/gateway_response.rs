@@ -50,12 +50,16 @@ fn rest(exchange: &Exchange, error: &GatewayError) -> Response<Body> {
     let accepted = media_type(&exchange.headers, &header::ACCEPT);
     let chosen = [&*accepted, "application/json"].into_iter().find_map(|key| custom.bodies.get_key_value(key));
     if let Some((media_type, body)) = chosen.or(custom.bodies.first_key_value()) {
-        let text = exchange.scope().render(body, |term, value, text| escape(media_type, term, value.unwrap_or_default(), text));
+        let text = exchange
+            .scope()
+            .render(body, |term, value, text| escape(media_type, term, value.unwrap_or_default(), text));
         *response.body_mut() = Body::whole(text);
         response.headers_mut().insert(header::CONTENT_TYPE, value_of(media_type));
     }
     for mapping in &custom.headers {
-        if let Some(name) = mapping.header.as_ref().filter(|name| !is_hop_by_hop(name.as_str()) && *name != header::CONTENT_LENGTH) {
+        if let Some(name) =
+            mapping.header.as_ref().filter(|name| !is_hop_by_hop(name.as_str()) && *name != header::CONTENT_LENGTH)
+        {
             exchange.scope().map_header(mapping, name, response.headers_mut());
         }
     }
@@ -65,7 +69,14 @@ fn rest(exchange: &Exchange, error: &GatewayError) -> Response<Body> {
 /// A client's text must not break out of the document that quotes it.
 fn escape(media_type: &str, term: &Term, value: &str, text: &mut String) {
     if media_type.contains("html") || media_type.contains("xml") {
-        text.push_str(&value.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;").replace('\'', "&#39;"));
+        text.push_str(
+            &value
+                .replace('&', "&amp;")
+                .replace('<', "&lt;")
+                .replace('>', "&gt;")
+                .replace('"', "&quot;")
+                .replace('\'', "&#39;"),
+        );
     } else if media_type.contains("json") && &*term.text != "error.messageString" {
         push_json_escaped(text, value);
     } else {

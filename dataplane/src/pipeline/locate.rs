@@ -55,7 +55,13 @@ pub(super) fn host_of(authority: &HeaderValue) -> Cow<'_, str> {
     if host.bytes().any(|c| c.is_ascii_uppercase()) { host.to_ascii_lowercase().into() } else { host.into() }
 }
 
-pub(super) fn stage<'a>(snapshot: &'a Snapshot, options: &Options, link: &Link, host: &str, path: &'a str) -> Result<Located<'a>, Refusal> {
+pub(super) fn stage<'a>(
+    snapshot: &'a Snapshot,
+    options: &Options,
+    link: &Link,
+    host: &str,
+    path: &'a str,
+) -> Result<Located<'a>, Refusal> {
     if !path.starts_with('/') {
         return Err(Refusal { status: StatusCode::BAD_REQUEST, reason: "the target is not a path" });
     }
@@ -67,7 +73,8 @@ pub(super) fn stage<'a>(snapshot: &'a Snapshot, options: &Options, link: &Link, 
             (&**stage.ok_or(forbidden("the mapped Stage is not served"))?, Some((&**domain, base_path)), rest)
         }
         None => {
-            let (stage, rest) = by_name(snapshot.stages_at(host).ok_or(forbidden("no API answers at this host"))?, path)?;
+            let (stage, rest) =
+                by_name(snapshot.stages_at(host).ok_or(forbidden("no API answers at this host"))?, path)?;
             (stage, None, rest)
         }
     };
@@ -79,7 +86,8 @@ pub(super) fn stage<'a>(snapshot: &'a Snapshot, options: &Options, link: &Link, 
         }
         check_tls(api.tls_policy.unwrap_or_default(), link, host)?;
     }
-    let listed = api.vpc_endpoint_ids.is_empty() || api.vpc_endpoint_ids.iter().any(|id| Some(id) == options.vpc_endpoint_id.as_ref());
+    let listed = api.vpc_endpoint_ids.is_empty()
+        || api.vpc_endpoint_ids.iter().any(|id| Some(id) == options.vpc_endpoint_id.as_ref());
     if api.private && !(link.listener.private && listed) {
         return Err(forbidden("the API is private"));
     }
@@ -88,7 +96,8 @@ pub(super) fn stage<'a>(snapshot: &'a Snapshot, options: &Options, link: &Link, 
     }
     let tenant = snapshot.tenants.get(&stage.namespace).ok_or(forbidden("the namespace is not served"))?;
     // Slashes doubled after the stage count as one.
-    let path = path.get(path.bytes().take_while(|c| *c == b'/').count().saturating_sub(1)..).filter(|path| !path.is_empty());
+    let path =
+        path.get(path.bytes().take_while(|c| *c == b'/').count().saturating_sub(1)..).filter(|path| !path.is_empty());
     Ok(Located { tenant, stage, variant, domain, path: path.unwrap_or("/") })
 }
 
@@ -99,7 +108,10 @@ fn by_name<'a>(stages: &'a [std::sync::Arc<Stage>], path: &'a str) -> Result<(&'
     let found = named(name).map(|stage| (stage, rest)).or_else(|| Some((named("$default")?, path)));
     found.ok_or_else(|| {
         let http_api = stages.first().is_some_and(|stage| stage.main.deployment.kind == ApiKind::Http);
-        Refusal { status: if http_api { StatusCode::NOT_FOUND } else { StatusCode::FORBIDDEN }, reason: "there is no such stage" }
+        Refusal {
+            status: if http_api { StatusCode::NOT_FOUND } else { StatusCode::FORBIDDEN },
+            reason: "there is no such stage",
+        }
     })
 }
 
@@ -119,7 +131,9 @@ fn check_domain(snapshot: &Snapshot, domain: &Domain, link: &Link, host: &str) -
 /// A handshake for one name must not lend its laxer policy to another.
 fn check_tls(policy: TlsPolicy, link: &Link, host: &str) -> Result<(), Refusal> {
     match &link.tls {
-        Some(session) if policy.strict_sni && session.name != host => Err(misdirected("Host is not the name in the handshake")),
+        Some(session) if policy.strict_sni && session.name != host => {
+            Err(misdirected("Host is not the name in the handshake"))
+        }
         Some(session) if policy.tls13_only && !session.tls13 => Err(misdirected("the security policy needs TLS 1.3")),
         None if policy.strict_sni => Err(forbidden("STRICT access needs a TLS handshake")),
         _ => Ok(()),
@@ -135,7 +149,11 @@ pub(super) fn refuse(worker: &Worker, host: &str, Refusal { status, reason }: Re
     tracing::debug!(?host, reason, "a request reached no stage");
     worker.shared.telemetry.count_unmatched();
     if let Some(rehearsal) = &worker.rehearsal {
-        rehearsal.steps.borrow_mut().push(crate::Step { name: "Refused", detail: reason.into(), elapsed: Default::default() });
+        rehearsal.steps.borrow_mut().push(crate::Step {
+            name: "Refused",
+            detail: reason.into(),
+            elapsed: Default::default(),
+        });
     }
     let mut response = plain_error(status, status.canonical_reason().unwrap_or_default());
     response.headers_mut().insert(REQUEST_ID, value_of(Ids::new(&Default::default()).request()));

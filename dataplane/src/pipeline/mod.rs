@@ -34,17 +34,36 @@ use crate::{integration, telemetry};
 const LINGER: Duration = Duration::from_secs(5);
 const LINGER_BYTES: usize = 64 << 20;
 
-pub(crate) async fn handle(worker: &Rc<Worker>, link: &Arc<Link>, request: Request<Payload>, reservation: &Reservation) -> Response<Body> {
+pub(crate) async fn handle(
+    worker: &Rc<Worker>,
+    link: &Arc<Link>,
+    request: Request<Payload>,
+    reservation: &Reservation,
+) -> Response<Body> {
     let snapshot = worker.shared.snapshot.load_full();
     let (mut head, payload) = request.into_parts();
-    let Some(authority) = locate::authority(&mut head) else { return plain_error(StatusCode::BAD_REQUEST, "Bad Request") };
+    let Some(authority) = locate::authority(&mut head) else {
+        return plain_error(StatusCode::BAD_REQUEST, "Bad Request");
+    };
     let host = locate::host_of(&authority);
     let located = match locate::stage(&snapshot, &worker.shared.options, link, &host, head.uri.path()) {
         Ok(located) => located,
         Err(refusal) => return locate::refuse(worker, &host, refusal),
     };
     let locate::Located { tenant, stage, variant, domain, path } = located;
-    let site = Site { worker, link, reservation, snapshot: &snapshot, tenant, stage, variant, domain, host: &host, uri: &head.uri, path };
+    let site = Site {
+        worker,
+        link,
+        reservation,
+        snapshot: &snapshot,
+        tenant,
+        stage,
+        variant,
+        domain,
+        host: &host,
+        uri: &head.uri,
+        path,
+    };
     let mut exchange = Exchange::new(site, head.method, head.version, head.headers, payload);
     let outcome = serve(&mut exchange).await;
     let response = respond(&exchange, outcome);
@@ -74,7 +93,8 @@ async fn serve(exchange: &mut Exchange<'_>) -> Outcome<Response<Body>> {
         access::check_api_key(exchange)?;
     }
     if exchange.worker.rehearsal.as_ref().is_some_and(|rehearsal| rehearsal.options.authorize_only) {
-        let established = serde_json::json!({"authorizer": exchange.context("authorizer"), "identity": exchange.context("identity")});
+        let established =
+            serde_json::json!({"authorizer": exchange.context("authorizer"), "identity": exchange.context("identity")});
         return Ok(json_response(StatusCode::OK, established.to_string()));
     }
     validate::parameters(exchange, route)?;
@@ -104,7 +124,8 @@ async fn prepare_body(exchange: &mut Exchange<'_>, route: &Route) -> Outcome<()>
 
 fn published_open_api(exchange: &Exchange) -> Option<Response<Body>> {
     let spec = &exchange.stage.spec;
-    let asked = !spec.open_api_path.is_empty() && exchange.method == http::Method::GET && exchange.path == spec.open_api_path;
+    let asked =
+        !spec.open_api_path.is_empty() && exchange.method == http::Method::GET && exchange.path == spec.open_api_path;
     asked.then(|| json_response(StatusCode::OK, spec.open_api.clone()))
 }
 

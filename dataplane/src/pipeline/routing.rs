@@ -9,13 +9,16 @@ use crate::exchange::headers::{METHOD_OVERRIDE, value_of};
 use crate::text::{has_dot_segment, loosest_reading};
 
 const MOST_URI_BYTES: usize = 10_240;
-static METHODS: [Method; 7] = [Method::GET, Method::HEAD, Method::POST, Method::PUT, Method::PATCH, Method::DELETE, Method::OPTIONS];
+static METHODS: [Method; 7] =
+    [Method::GET, Method::HEAD, Method::POST, Method::PUT, Method::PATCH, Method::DELETE, Method::OPTIONS];
 
 /// Sets the exchange's method, route and path variables.
 pub(super) fn find<'a>(exchange: &mut Exchange<'a>) -> Outcome<&'a Route> {
     let bad_request = |reason| ResponseType::Default4xx.because(reason);
     if exchange.uri.path_and_query().is_some_and(|target| target.as_str().len() > MOST_URI_BYTES) {
-        return Err(bad_request("the URI is too long").with_status(StatusCode::URI_TOO_LONG).with_message("Request-URI Too Long"));
+        return Err(bad_request("the URI is too long")
+            .with_status(StatusCode::URI_TOO_LONG)
+            .with_message("Request-URI Too Long"));
     }
     // No backend sees the header, so none can apply it after the gateway has chosen by the other method.
     if let Some(named) = exchange.headers.remove(METHOD_OVERRIDE).filter(|_| !exchange.is_http_api()) {
@@ -45,10 +48,15 @@ fn no_route(exchange: &Exchange) -> GatewayError {
     const REASON: &str = "no route matches";
     let deployment = exchange.deployment();
     if !deployment.settings.not_found_for_unknown_routes {
-        let kind = if exchange.is_http_api() { ResponseType::ResourceNotFound } else { ResponseType::MissingAuthenticationToken };
+        let kind = if exchange.is_http_api() {
+            ResponseType::ResourceNotFound
+        } else {
+            ResponseType::MissingAuthenticationToken
+        };
         return kind.because(REASON);
     }
-    let allowed: Vec<_> = METHODS.iter().filter(|method| deployment.find(method, exchange.path).is_some()).map(Method::as_str).collect();
+    let allowed: Vec<_> =
+        METHODS.iter().filter(|method| deployment.find(method, exchange.path).is_some()).map(Method::as_str).collect();
     if allowed.is_empty() {
         return ResponseType::ResourceNotFound.because(REASON);
     }

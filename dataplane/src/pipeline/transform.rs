@@ -4,6 +4,7 @@ use http::{HeaderMap, HeaderName};
 use portico_config::vocabulary::is_protected_header;
 
 use crate::config::{Route, Transformation};
+use crate::exchange::headers::{remove_where, replace};
 use crate::exchange::{Exchange, Scope};
 use crate::text::Query;
 
@@ -34,8 +35,7 @@ fn transform_headers<'v>(scope: Scope<'v>, policy: &'v Transformation, headers: 
         let values: Vec<_> = headers.get_all(from).iter().cloned().collect();
         if let Some(to) = HeaderName::try_from(to).ok().filter(|_| !values.is_empty()) {
             headers.remove(from);
-            headers.remove(&to);
-            values.into_iter().for_each(|value| drop(headers.append(&to, value)));
+            replace(headers, &to, values);
         }
     }
     for set in &policy.sets {
@@ -46,8 +46,7 @@ fn transform_headers<'v>(scope: Scope<'v>, policy: &'v Transformation, headers: 
         let name = if in_response { name.strip_prefix("x-amzn-remapped-").unwrap_or(name) } else { name };
         policy.keeps(name) || is_protected_header(name, in_response) || (name == "host" && !in_response)
     };
-    let dropped: Vec<_> = headers.keys().filter(|name| !kept(name.as_str())).cloned().collect();
-    dropped.iter().for_each(|name| drop(headers.remove(name)));
+    remove_where(headers, |name| !kept(name));
 }
 
 fn transform_query<'v>(scope: Scope<'v>, policy: &'v Transformation, query: &mut Query) {

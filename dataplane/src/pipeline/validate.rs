@@ -18,16 +18,20 @@ pub(super) fn declared_length(exchange: &Exchange, route: &Route) -> Outcome<()>
 
 pub(super) fn parameters(exchange: &Exchange, route: &Route) -> Outcome<()> {
     // Mappings take the last value, so that is the one that must not be blank.
-    let headers = route.required_headers.iter().filter(|name| {
-        exchange.headers.get_all(name.as_str()).iter().next_back().is_none_or(|value| value.is_empty())
-    });
-    let query = route.required_query.iter().filter(|name| exchange.query.values(name).last().is_none_or(|value| value.trim().is_empty()));
+    let headers = route
+        .required_headers
+        .iter()
+        .filter(|name| exchange.headers.get_all(name.as_str()).iter().next_back().is_none_or(|value| value.is_empty()));
+    let query = route
+        .required_query
+        .iter()
+        .filter(|name| exchange.query.values(name).last().is_none_or(|value| value.trim().is_empty()));
     let missing: Vec<_> = headers.chain(query).map(String::as_str).collect();
     if missing.is_empty() {
         return Ok(());
     }
     let message = format!("Missing required request parameters: [{}]", missing.join(", "));
-    Err(ResponseType::BadRequestParameters.because(&message).as_validation().with_message(message))
+    Err(ResponseType::BadRequestParameters.because(&message).shown_as_validation().with_message(message))
 }
 
 pub(super) fn body(exchange: &Exchange, route: &Route) -> Outcome<()> {
@@ -40,11 +44,17 @@ pub(super) fn body(exchange: &Exchange, route: &Route) -> Outcome<()> {
     };
     // The model is chosen by the first Content-Type, and a backend might parse by another.
     let mut types = exchange.headers.get_all(header::CONTENT_TYPE).iter();
-    if types.next().is_some_and(|first| first.as_bytes().contains(&b',') && !key.starts_with("multipart/")) || types.next().is_some() {
-        return Err(ResponseType::BadRequestBody.because("the request has more than one Content-Type").as_validation());
+    if types.next().is_some_and(|first| first.as_bytes().contains(&b',') && !key.starts_with("multipart/"))
+        || types.next().is_some()
+    {
+        return Err(ResponseType::BadRequestBody
+            .because("the request has more than one Content-Type")
+            .shown_as_validation());
     }
     match [&*key, "$default", "*/*"].into_iter().find_map(|key| route.models.get(key)) {
-        Some(model) => model.validate(&exchange.body).map_err(|reason| ResponseType::BadRequestBody.because(reason).as_validation()),
+        Some(model) => model
+            .validate(&exchange.body)
+            .map_err(|reason| ResponseType::BadRequestBody.because(reason).shown_as_validation()),
         None => Ok(()),
     }
 }

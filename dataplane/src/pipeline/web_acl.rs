@@ -18,7 +18,7 @@ use super::{GatewayError, Outcome, ResponseType};
 use crate::body::Body;
 use crate::clock;
 use crate::config::{Built, explain};
-use crate::exchange::headers::value_of;
+use crate::exchange::headers::{remove_where, value_of};
 use crate::exchange::{Call, Exchange};
 
 /// As much of a body as AWS inspects.
@@ -58,15 +58,26 @@ struct Rate {
     by_address: bool,
     keys: Vec<WafField>,
     scope: Option<Statement>,
-    /// By client: the current window's number, its count, and the count of the one before.
-    counts: quick_cache::sync::Cache<u64, Arc<Mutex<(u64, u64, u64)>>>,
+    /// By a hash of what tells clients apart.
+    counts: quick_cache::sync::Cache<u64, Arc<Mutex<Window>>>,
+}
+
+#[derive(Default)]
+struct Window {
+    number: u64,
+    count: u64,
+    count_before: u64,
 }
 
 impl WebAcl {
     pub(crate) fn build(acl: wire::WebAcl) -> Built<Self> {
         let mut reads_body = false;
         let rule = |rule: wire::WafRule| {
-            Ok((rule.name, Statement::build(rule.statement.unwrap_or_default(), &mut reads_body)?, Action::build(rule.action)?))
+            Ok((
+                rule.name,
+                Statement::build(rule.statement.unwrap_or_default(), &mut reads_body)?,
+                Action::build(rule.action)?,
+            ))
         };
         let rules = acl.rules.into_iter().map(rule).collect::<Built<_>>()?;
         Ok(Self { arn: acl.arn, rules, default_action: Action::build(acl.default_action)?, reads_body })
@@ -76,7 +87,9 @@ impl WebAcl {
 impl Action {
     fn build(action: Option<wire::WafAction>) -> Built<Self> {
         let action = action.unwrap_or_default();
-        let header = |(name, value): (&String, &String)| Ok((HeaderName::try_from(name).map_err(|error| explain(name, error))?, value_of(value)));
+        let header = |(name, value): (&String, &String)| {
+            Ok((HeaderName::try_from(name).map_err(|error| explain(name, error))?, value_of(value)))
+        };
         Ok(Self {
             verdict: action.verdict(),
             status: action.status.and_then(|status| StatusCode::from_u16(status.try_into().ok()?).ok()),
@@ -88,16 +101,24 @@ impl Action {
 
 impl Statement {
     fn build(statement: wire::WafStatement, reads_body: &mut bool) -> Built<Self> {
-        let mut list = |list: wire::waf_statement::List| list.statements.into_iter().map(|item| Self::build(item, reads_body)).collect::<Built<_>>();
+        let mut list = |list: wire::waf_statement::List| {
+            list.statements.into_iter().map(|item| Self::build(item, reads_body)).collect::<Built<_>>()
+        };
         let built = match statement.kind.ok_or("a statement's type is unknown to this release")? {
             Kind::All(items) => Self::All(list(items)?),
             Kind::Any(items) => Self::Any(list(items)?),
             Kind::None(items) => Self::None(list(items)?),
-            Kind::Addresses(set) => {
-                Self::Addresses(set.ranges.iter().map(|range| range.parse().map_err(|error| explain(range, error))).collect::<Built<_>>()?)
-            }
+            Kind::Addresses(set) => Self::Addresses(
+                set.ranges
+                    .iter()
+                    .map(|range| range.parse().map_err(|error| explain(range, error)))
+                    .collect::<Built<_>>()?,
+            ),
             Kind::Matches(matches) => {
-                let patterns = RegexSetBuilder::new(matches.patterns).unicode(false).build().map_err(|error| explain("pattern", error))?;
+                let patterns = RegexSetBuilder::new(matches.patterns)
+                    .unicode(false)
+                    .build()
+                    .map_err(|error| explain("pattern", error))?;
                 Self::Matches(matches.field.unwrap_or_default(), patterns)
             }
             Kind::Size(size) => Self::Size(size.field.unwrap_or_default(), size.least..=size.most),
@@ -115,19 +136,23 @@ impl Statement {
     }
 
     fn holds(&self, exchange: &Exchange) -> bool {
-        let oversize = |field: &WafField| field.oversize.filter(|_| field.place() == Place::Body && exchange.body.len() > INSPECTED_BODY_BYTES);
+        let oversize = |field: &WafField| {
+            field.oversize.filter(|_| field.place() == Place::Body && exchange.body.len() > INSPECTED_BODY_BYTES)
+        };
         match self {
             Self::All(items) => items.iter().all(|item| item.holds(exchange)),
             Self::Any(items) => items.iter().any(|item| item.holds(exchange)),
             Self::None(items) => !items.iter().any(|item| item.holds(exchange)),
             Self::Addresses(ranges) => ranges.iter().any(|range| range.contains(&exchange.source_ip)),
-            Self::Matches(field, patterns) => {
-                oversize(field).unwrap_or_else(|| inspect(field, INSPECTED_BODY_BYTES, exchange).iter().any(|value| patterns.is_match(value)))
+            Self::Matches(field, patterns) => oversize(field).unwrap_or_else(|| {
+                inspect(field, INSPECTED_BODY_BYTES, exchange).iter().any(|value| patterns.is_match(value))
+            }),
+            Self::Size(field, bounds) => oversize(field).unwrap_or_else(|| {
+                inspect(field, usize::MAX, exchange).iter().any(|value| bounds.contains(&(value.len() as u64)))
+            }),
+            Self::Rate(rate) => {
+                rate.scope.as_ref().is_none_or(|scope| scope.holds(exchange)) && rate.is_exceeded(exchange)
             }
-            Self::Size(field, bounds) => {
-                oversize(field).unwrap_or_else(|| inspect(field, usize::MAX, exchange).iter().any(|value| bounds.contains(&(value.len() as u64))))
-            }
-            Self::Rate(rate) => rate.scope.as_ref().is_none_or(|scope| scope.holds(exchange)) && rate.is_exceeded(exchange),
         }
     }
 }
@@ -143,11 +168,15 @@ impl Rate {
         let Ok(entry) = self.counts.get_or_insert_with(&client, || Ok::<_, std::convert::Infallible>(Arc::default()));
         let (now, mut entry) = (clock::coarse_seconds(), entry.lock());
         let (window, elapsed) = (now / self.window_seconds, now % self.window_seconds);
-        if entry.0 != window {
-            *entry = (window, 0, if entry.0 + 1 == window { entry.1 } else { 0 });
+        if entry.number != window {
+            *entry = Window {
+                number: window,
+                count: 0,
+                count_before: if entry.number + 1 == window { entry.count } else { 0 },
+            };
         }
-        entry.1 += 1;
-        let estimate = entry.1 + entry.2 * (self.window_seconds - elapsed) / self.window_seconds;
+        entry.count += 1;
+        let estimate = entry.count + entry.count_before * (self.window_seconds - elapsed) / self.window_seconds;
         estimate > self.limit.div_ceil(exchange.snapshot.fleet.size.max(1).into())
     }
 }
@@ -172,7 +201,9 @@ fn transform(mut value: Vec<u8>, step: Transformation) -> Vec<u8> {
     match step {
         Transformation::Lowercase => value.make_ascii_lowercase(),
         Transformation::RemoveNulls => value.retain(|byte| *byte != 0),
-        Transformation::Base64Decode => return base64::engine::general_purpose::STANDARD.decode(&value).unwrap_or(value),
+        Transformation::Base64Decode => {
+            return base64::engine::general_purpose::STANDARD.decode(&value).unwrap_or(value);
+        }
         Transformation::UrlDecode => {
             value.iter_mut().filter(|byte| **byte == b'+').for_each(|byte| *byte = b' ');
             return percent_encoding::percent_decode(&value).collect();
@@ -215,7 +246,11 @@ pub(super) async fn screen(exchange: &mut Exchange<'_>) -> Outcome<Option<Respon
         inserted.push(&action.headers);
     }
     let (rule, action) = decided;
-    let outcome = if action.verdict == Verdict::Allow { Ok(None) } else { Err(ResponseType::WafFiltered.because(format!("blocked by {rule}"))) };
+    let outcome = if action.verdict == Verdict::Allow {
+        Ok(None)
+    } else {
+        Err(ResponseType::WafFiltered.because(format!("blocked by {rule}")))
+    };
     exchange.record_step(|steps| &mut steps.waf, Call::ended(started, &outcome));
     if let (Err(error), Some(status)) = (&outcome, action.status) {
         exchange.note_failure(error);
@@ -224,8 +259,7 @@ pub(super) async fn screen(exchange: &mut Exchange<'_>) -> Outcome<Option<Respon
         return Ok(Some(response));
     }
     // Backends take these headers as the firewall's word.
-    let forged: Vec<_> = exchange.headers.keys().filter(|name| name.as_str().starts_with("x-amzn-waf-")).cloned().collect();
-    forged.iter().for_each(|name| drop(exchange.headers.remove(name)));
+    remove_where(&mut exchange.headers, |name| name.starts_with("x-amzn-waf-"));
     inserted.into_iter().chain([&action.headers]).for_each(|headers| exchange.headers.extend(headers.clone()));
     outcome
 }

@@ -25,7 +25,11 @@ pub(crate) async fn serve_admin(listener: TcpListener, shared: Arc<Shared>) {
         let service = hyper::service::service_fn(move |request| {
             std::future::ready(Ok::<_, Infallible>(answer(&shared, request.uri().path(), local)))
         });
-        tokio::spawn(hyper::server::conn::http1::Builder::new().timer(TokioTimer::new()).serve_connection(TokioIo::new(stream), service));
+        tokio::spawn(
+            hyper::server::conn::http1::Builder::new()
+                .timer(TokioTimer::new())
+                .serve_connection(TokioIo::new(stream), service),
+        );
     }
 }
 
@@ -34,11 +38,15 @@ fn answer(shared: &Shared, path: &str, local: bool) -> Response<Full<Bytes>> {
     let (status, media_type, body) = match path {
         "/healthz" => text(StatusCode::OK, "ok"),
         "/readyz" if shared.draining.load(Ordering::Relaxed) => text(StatusCode::SERVICE_UNAVAILABLE, "draining"),
-        "/readyz" if !shared.configured.load(Ordering::Acquire) => text(StatusCode::SERVICE_UNAVAILABLE, "waiting for config"),
+        "/readyz" if !shared.configured.load(Ordering::Acquire) => {
+            text(StatusCode::SERVICE_UNAVAILABLE, "waiting for config")
+        }
         "/readyz" => text(StatusCode::OK, "ready"),
         "/metrics" => (StatusCode::OK, "text/plain; version=0.0.4", telemetry::prometheus_text(shared)),
         // It shows every tenant, and other pods can reach this port.
-        "/config" if !local => text(StatusCode::FORBIDDEN, "/config answers on loopback only; use kubectl port-forward"),
+        "/config" if !local => {
+            text(StatusCode::FORBIDDEN, "/config answers on loopback only; use kubectl port-forward")
+        }
         "/config" => (StatusCode::OK, "application/json", format!("{:#}\n", describe(&shared.snapshot.load()))),
         _ => text(StatusCode::NOT_FOUND, "try /readyz, /healthz, /metrics or /config"),
     };

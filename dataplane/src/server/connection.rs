@@ -36,14 +36,26 @@ const MOST_HEADERS: usize = 256;
 const MOST_STREAMS: u32 = 128;
 const STREAM_WINDOW_BYTES: u32 = 256 * 1024;
 
-pub(super) async fn serve(worker: Rc<Worker>, stream: std::net::TcpStream, peer: IpAddr, listener: Listener, slot: Slot) {
+pub(super) async fn serve(
+    worker: Rc<Worker>,
+    stream: std::net::TcpStream,
+    peer: IpAddr,
+    listener: Listener,
+    slot: Slot,
+) {
     let opened = tokio::time::timeout(OPENING_TIMEOUT, open(worker, stream, peer, listener, slot)).await;
     if let Err(error) = opened.unwrap_or_else(|late| Err(late.into())) {
         tracing::debug!(%peer, %error, "a connection did not open");
     }
 }
 
-async fn open(worker: Rc<Worker>, stream: std::net::TcpStream, mut peer: IpAddr, listener: Listener, slot: Slot) -> io::Result<()> {
+async fn open(
+    worker: Rc<Worker>,
+    stream: std::net::TcpStream,
+    mut peer: IpAddr,
+    listener: Listener,
+    slot: Slot,
+) -> io::Result<()> {
     let mut stream = TcpStream::from_std(stream)?;
     stream.set_nodelay(true)?;
     let options = &worker.shared.options;
@@ -59,14 +71,22 @@ async fn open(worker: Rc<Worker>, stream: std::net::TcpStream, mut peer: IpAddr,
     let hello = LazyConfigAcceptor::new(rustls::server::Acceptor::default(), stream).await?;
     let name = hello.client_hello().server_name().unwrap_or_default().to_ascii_lowercase();
     let config = tls::choose_config(&worker.shared.snapshot.load(), &name);
-    let stream = hello.into_stream(config.ok_or_else(|| io::Error::other(format!("no certificate for {name:?}")))?).await?;
+    let stream =
+        hello.into_stream(config.ok_or_else(|| io::Error::other(format!("no certificate for {name:?}")))?).await?;
     let connection = stream.get_ref().1;
-    let (link, http2) = (Link::new(peer, listener, Some(Session::new(connection))), connection.alpn_protocol() == Some(b"h2"));
+    let (link, http2) =
+        (Link::new(peer, listener, Some(Session::new(connection))), connection.alpn_protocol() == Some(b"h2"));
     speak(worker, stream, link, http2, slot);
     Ok(())
 }
 
-fn speak(worker: Rc<Worker>, stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static, link: Link, http2: bool, slot: Slot) {
+fn speak(
+    worker: Rc<Worker>,
+    stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+    link: Link,
+    http2: bool,
+    slot: Slot,
+) {
     let (link, max_head_bytes) = (Arc::new(link), worker.shared.options.max_head_bytes);
     let stream = TokioIo::new(Watched { stream, link: link.clone(), _slot: slot });
     let service = service_fn({
@@ -78,7 +98,10 @@ fn speak(worker: Rc<Worker>, stream: impl AsyncRead + AsyncWrite + Unpin + Send 
     });
     if http2 {
         let mut builder = http2::Builder::new(LocalExecutor);
-        builder.timer(TokioTimer::new()).max_concurrent_streams(MOST_STREAMS).max_header_list_size(max_head_bytes as u32);
+        builder
+            .timer(TokioTimer::new())
+            .max_concurrent_streams(MOST_STREAMS)
+            .max_header_list_size(max_head_bytes as u32);
         builder.initial_stream_window_size(STREAM_WINDOW_BYTES).keep_alive_interval(Duration::from_secs(60));
         let connection = builder.serve_connection(stream, service);
         worker.watch(link.clone(), drive(link, connection, |connection| connection.graceful_shutdown()));
@@ -94,7 +117,7 @@ fn speak(worker: Rc<Worker>, stream: impl AsyncRead + AsyncWrite + Unpin + Send 
 async fn drive<C: Future<Output = hyper::Result<()>>>(link: Arc<Link>, connection: C, finish: fn(Pin<&mut C>)) {
     let (mut connection, mut finish) = (pin!(connection), Some(finish));
     // The task keeps one waker for life.
-    poll_fn(|context| Poll::Ready(link.waker.register(context.waker()))).await;
+    link.waker.register(&poll_fn(|context| Poll::Ready(context.waker().clone())).await);
     let ended = poll_fn(|context| {
         if let Some(finish) = finish.take_if(|_| link.finishing.load(Ordering::Relaxed)) {
             finish(connection.as_mut());
@@ -106,13 +129,20 @@ async fn drive<C: Future<Output = hyper::Result<()>>>(link: Arc<Link>, connectio
     }
 }
 
-async fn answer(worker: Rc<Worker>, link: Arc<Link>, request: Request<Incoming>, busy: Busy) -> Result<Response<Answer>, Infallible> {
+async fn answer(
+    worker: Rc<Worker>,
+    link: Arc<Link>,
+    request: Request<Incoming>,
+    busy: Busy,
+) -> Result<Response<Answer>, Infallible> {
     let (http1, reservation) = (request.version() < Version::HTTP_2, Reservation::default());
     // Servers disagree on where such a request ends, which is how requests are smuggled.
     let ambiguous = request.headers().get(header::TRANSFER_ENCODING).is_some_and(|coding| {
         let lines = link.spellings();
         let count = |name: &str| lines.iter().filter(|line| line.eq_ignore_ascii_case(name)).count();
-        !coding.as_bytes().eq_ignore_ascii_case(b"chunked") || count("transfer-encoding") > 1 || count("content-length") > 0
+        !coding.as_bytes().eq_ignore_ascii_case(b"chunked")
+            || count("transfer-encoding") > 1
+            || count("content-length") > 0
     });
     let mut response = match ambiguous {
         true => pipeline::plain_error(StatusCode::BAD_REQUEST, "Ambiguous Content-Length or Transfer-Encoding"),

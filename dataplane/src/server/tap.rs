@@ -27,7 +27,11 @@ pub(super) struct Tap {
 impl Tap {
     pub(super) fn feed(&mut self, bytes: &[u8]) {
         let rest = self.skip.over(bytes);
-        let rest = if self.pending.is_empty() { &rest[rest.iter().take_while(|c| b"\r\n".contains(c)).count()..] } else { rest };
+        let rest = if self.pending.is_empty() {
+            &rest[rest.iter().take_while(|c| b"\r\n".contains(c)).count()..]
+        } else {
+            rest
+        };
         self.pending.extend_from_slice(rest);
     }
 
@@ -92,7 +96,9 @@ impl Skip {
                     Some(digit) => (Self::ChunkSize(size.saturating_mul(16).saturating_add(digit.into()), false), tail),
                     None => (Self::ChunkSize(size, true), tail),
                 },
-                Self::Trailers(filled) if byte == b'\n' => (if filled { Self::Trailers(false) } else { Self::Nothing }, tail),
+                Self::Trailers(filled) if byte == b'\n' => {
+                    (if filled { Self::Trailers(false) } else { Self::Nothing }, tail)
+                }
                 Self::Trailers(filled) => (Self::Trailers(filled || byte != b'\r'), tail),
             };
         }

@@ -34,7 +34,11 @@ pub(crate) fn trust_store(pem: &[u8]) -> Built<RootCertStore> {
 }
 
 /// Each config has a session cache of its own, so a session cannot be resumed under another name's rules.
-pub(crate) fn server_config(certificate: &Certificate, policy: TlsPolicy, trust: Option<&ClientTrust>) -> Built<Arc<ServerConfig>> {
+pub(crate) fn server_config(
+    certificate: &Certificate,
+    policy: TlsPolicy,
+    trust: Option<&ClientTrust>,
+) -> Built<Arc<ServerConfig>> {
     let mut provider = CryptoProvider::clone(&PROVIDER);
     let classical = [NamedGroup::X25519, NamedGroup::secp256r1, NamedGroup::secp384r1];
     provider.kx_groups.retain(|group| policy.post_quantum || classical.contains(&group.name()));
@@ -63,7 +67,10 @@ impl BaseCertificate {
             let policy = TlsPolicy { tls13_only, post_quantum, strict_sni: false };
             Ok(((tls13_only, post_quantum), server_config(certificate, policy, None)?))
         };
-        let configs = [(false, false), (false, true), (true, false), (true, true)].into_iter().map(config).collect::<Built<_>>()?;
+        let configs = [(false, false), (false, true), (true, false), (true, true)]
+            .into_iter()
+            .map(config)
+            .collect::<Built<_>>()?;
         Ok(Self { leaf: key_pair(certificate)?.0.into_iter().next().ok_or("it holds no certificate")?, configs })
     }
 
@@ -94,7 +101,10 @@ pub(crate) struct ClientTrust {
 impl ClientTrust {
     pub(crate) fn new(mutual: &MutualTls) -> Built<Self> {
         let lists: Vec<CertificateRevocationListDer> = pem_list(&mutual.revocation_lists_pem)?;
-        let builder = WebPkiClientVerifier::builder_with_provider(Arc::new(trust_store(&mutual.truststore_pem)?), PROVIDER.clone());
+        let builder = WebPkiClientVerifier::builder_with_provider(
+            Arc::new(trust_store(&mutual.truststore_pem)?),
+            PROVIDER.clone(),
+        );
         let verifier = builder.with_crls(lists).allow_unknown_revocation_status().build();
         let digest = sha256(&[&mutual.truststore_pem[..], &mutual.revocation_lists_pem].concat());
         Ok(Self { verifier: verifier.map_err(|error| explain("trust store", error))?, digest })
@@ -143,7 +153,9 @@ impl Session {
         let encoded = self.client_certificate_base64()?;
         let lines: Vec<_> = encoded.as_bytes().chunks(64).map(String::from_utf8_lossy).collect();
         let date = |time: x509_parser::time::ASN1Time| {
-            jiff::Timestamp::from_second(time.timestamp()).ok().map(|time| time.strftime("%b %e %H:%M:%S %Y GMT").to_string())
+            jiff::Timestamp::from_second(time.timestamp())
+                .ok()
+                .map(|time| time.strftime("%b %e %H:%M:%S %Y GMT").to_string())
         };
         let name = |name: &x509_parser::x509::X509Name| {
             let attribute = |attribute: &x509_parser::x509::AttributeTypeAndValue| {

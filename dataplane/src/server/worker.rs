@@ -65,7 +65,10 @@ impl WorkerHandle {
     pub(crate) fn spawn(index: usize, shared: Arc<Shared>) -> io::Result<Self> {
         let (jobs, queue) = mpsc::unbounded_channel();
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        let run = move || tokio::task::LocalSet::new().block_on(&runtime, async { tokio::task::spawn_local(Worker::new(shared, None).run(queue)).await });
+        let run = move || {
+            tokio::task::LocalSet::new()
+                .block_on(&runtime, async { tokio::task::spawn_local(Worker::new(shared, None).run(queue)).await })
+        };
         std::thread::Builder::new().name(format!("worker-{index}")).stack_size(8 << 20).spawn(run)?;
         Ok(Self { jobs, connections: Arc::default() })
     }
@@ -74,10 +77,21 @@ impl WorkerHandle {
         self.connections.load(Ordering::Relaxed)
     }
 
-    pub(super) fn hand_over(&self, stream: std::net::TcpStream, peer: IpAddr, listener: Listener, all: &Arc<AtomicU64>) {
+    pub(super) fn hand_over(
+        &self,
+        stream: std::net::TcpStream,
+        peer: IpAddr,
+        listener: Listener,
+        all: &Arc<AtomicU64>,
+    ) {
         self.connections.fetch_add(1, Ordering::Relaxed);
         all.fetch_add(1, Ordering::Relaxed);
-        self.send(Job::Serve(stream, peer, listener, Slot { of_worker: self.connections.clone(), of_process: all.clone() }));
+        self.send(Job::Serve(
+            stream,
+            peer,
+            listener,
+            Slot { of_worker: self.connections.clone(), of_process: all.clone() },
+        ));
     }
 
     pub(crate) fn finish(&self) {

@@ -18,13 +18,19 @@ pub(crate) struct AccessLog {
 impl AccessLog {
     pub(crate) fn build(log: wire::AccessLog) -> Built<Self> {
         let format = Expression::build(log.format.unwrap_or_default())?;
-        let literal = |index: Option<usize>| format.terms.get(index?).filter(|term| term.source == Source::Literal).map(|term| &*term.text);
+        let literal = |index: Option<usize>| {
+            format.terms.get(index?).filter(|term| term.source == Source::Literal).map(|term| &*term.text)
+        };
         let (mut delimiters, mut quoted) = (Vec::new(), false);
         for (index, term) in format.terms.iter().enumerate() {
             quoted ^= term.source == Source::Literal && term.text.matches('"').count() % 2 == 1;
             let after = literal(Some(index + 1)).and_then(|text| text.chars().next());
             let before = literal(index.checked_sub(1)).and_then(|text| text.chars().next_back());
-            delimiters.push(if quoted { Vec::new() } else { before.into_iter().chain(after).chain([' ', ',', '<', '}']).collect() });
+            delimiters.push(if quoted {
+                Vec::new()
+            } else {
+                before.into_iter().chain(after).chain([' ', ',', '<', '}']).collect()
+            });
         }
         Ok(Self { format, destination: log.destination, delimiters })
     }
@@ -35,7 +41,8 @@ impl AccessLog {
         for (term, delimiters) in self.format.terms.iter().zip(&self.delimiters) {
             match (term.source, &*term.text, exchange.scope().term(term).pop()) {
                 (_, _, None) => line.push('-'),
-                (Source::Literal, _, Some(text)) | (Source::Context, "error.messageString" | "requestTime", Some(text)) => line.push_str(&text),
+                (Source::Literal, _, Some(text))
+                | (Source::Context, "error.messageString" | "requestTime", Some(text)) => line.push_str(&text),
                 (Source::Context, "identity.apiKey", Some(key)) => escape(&masked_key(&key), delimiters, &mut line),
                 (_, _, Some(value)) => escape(&value, delimiters, &mut line),
             }
@@ -54,7 +61,10 @@ fn escape(value: &str, delimiters: &[char], line: &mut String) {
     for c in value.chars() {
         match c {
             '"' | '\\' => line.extend(['\\', c]),
-            _ if c.is_control() || matches!(c, '\u{2028}' | '\u{2029}') || (delimiters.contains(&c) && !c.is_alphanumeric() && !".-/:".contains(c)) => {
+            _ if c.is_control()
+                || matches!(c, '\u{2028}' | '\u{2029}')
+                || (delimiters.contains(&c) && !c.is_alphanumeric() && !".-/:".contains(c)) =>
+            {
                 // Writing to a String cannot fail.
                 let _ = write!(line, "\\u{:04x}", u32::from(c));
             }

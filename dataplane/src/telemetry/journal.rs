@@ -21,8 +21,9 @@ const MASK: &str = "****";
 const SECRET_WORDS: &str = "authorization|cookie|token|secret|passw|signature|credential|api[-_]?key";
 
 /// A name that sounds secret, and its value, in a query, a form or JSON.
-static SECRET_FIELD: LazyLock<Option<Regex>> =
-    LazyLock::new(|| Regex::new(&format!(r#"(?i)((?:{SECRET_WORDS})[\w-]*(?:\\?"\s*:\s*\[?\s*\\?"|=))(?:[^"&\\]|\\[^"])*"#)).ok());
+static SECRET_FIELD: LazyLock<Option<Regex>> = LazyLock::new(|| {
+    Regex::new(&format!(r#"(?i)((?:{SECRET_WORDS})[\w-]*(?:\\?"\s*:\s*\[?\s*\\?"|=))(?:[^"&\\]|\\[^"])*"#)).ok()
+});
 static SECRET_NAME: LazyLock<Option<Regex>> = LazyLock::new(|| Regex::new(SECRET_WORDS).ok());
 
 /// One step of a request.
@@ -48,12 +49,23 @@ fn is_secret_name(name: &str) -> bool {
 impl Journal {
     pub(super) fn new(exchange: &Exchange, with_data: bool) -> Self {
         let authorizer = exchange.route.and_then(|route| route.authorizer.as_deref());
-        let identity = authorizer.into_iter().flat_map(|authorizer| &authorizer.identity_sources).filter_map(|source| exchange.scope().text(source));
-        let headers = exchange.headers.iter().filter(|(name, _)| is_secret_name(name.as_str())).map(|(_, value)| header_text(value));
+        let identity = authorizer
+            .into_iter()
+            .flat_map(|authorizer| &authorizer.identity_sources)
+            .filter_map(|source| exchange.scope().text(source));
+        let headers = exchange
+            .headers
+            .iter()
+            .filter(|(name, _)| is_secret_name(name.as_str()))
+            .map(|(_, value)| header_text(value));
         let mut secrets = Vec::new();
         for value in identity.chain(headers).take(16) {
             // A token may be copied without its scheme.
-            secrets.extend([value.to_string(), percent_encoded(&value).to_string(), value.rsplit(' ').next().unwrap_or_default().into()]);
+            secrets.extend([
+                value.to_string(),
+                percent_encoded(&value).to_string(),
+                value.rsplit(' ').next().unwrap_or_default().into(),
+            ]);
         }
         secrets.retain(|secret| secret.len() >= 4);
         Self { with_data, secrets, steps: RefCell::default() }
@@ -61,7 +73,9 @@ impl Journal {
 
     fn mask(&self, text: String) -> String {
         let text = self.secrets.iter().fold(text, |text, secret| text.replace(secret, MASK));
-        SECRET_FIELD.as_ref().map_or_else(|| MASK.into(), |field| field.replace_all(&text, format!("${{1}}{MASK}")).into_owned())
+        SECRET_FIELD
+            .as_ref()
+            .map_or_else(|| MASK.into(), |field| field.replace_all(&text, format!("${{1}}{MASK}")).into_owned())
     }
 
     pub(super) fn take_steps(&self) -> Vec<Step> {
@@ -70,7 +84,8 @@ impl Journal {
 
     /// The whole request as one line of JSON.
     pub(super) fn line(&self, exchange: &Exchange) -> String {
-        let step = |step: Step| json!({"step": step.name, "ms": step.elapsed.as_millis() as u64, "detail": step.detail});
+        let step =
+            |step: Step| json!({"step": step.name, "ms": step.elapsed.as_millis() as u64, "detail": step.detail});
         let (stage, steps) = (exchange.stage, self.take_steps().into_iter().map(step).collect::<Vec<_>>());
         let (id, status) = (exchange.request_id(), exchange.context("status"));
         json!({"log": "execution", "namespace": stage.namespace, "api": stage.spec.api, "stage": stage.spec.name, "requestId": id, "status": status, "steps": steps})
@@ -79,7 +94,9 @@ impl Journal {
 }
 
 fn header_lines(headers: &HeaderMap) -> String {
-    let line = |(name, value): (&http::HeaderName, _)| format!("{name}: {}", if is_secret_name(name.as_str()) { MASK.into() } else { header_text(value) });
+    let line = |(name, value): (&http::HeaderName, _)| {
+        format!("{name}: {}", if is_secret_name(name.as_str()) { MASK.into() } else { header_text(value) })
+    };
     headers.iter().map(line).collect::<Vec<_>>().join("\n")
 }
 
@@ -101,7 +118,13 @@ impl Exchange<'_> {
 
     /// Notes a request's or response's content, if data tracing is on.
     pub(crate) fn note_data(&self, name: &'static str, detail: impl FnOnce() -> String) {
-        if let Some(detail) = self.journal.as_ref().filter(|journal| journal.with_data).map(|_| detail()).filter(|detail| !detail.is_empty()) {
+        if let Some(detail) = self
+            .journal
+            .as_ref()
+            .filter(|journal| journal.with_data)
+            .map(|_| detail())
+            .filter(|detail| !detail.is_empty())
+        {
             self.note(name, || detail);
         }
     }
@@ -125,7 +148,13 @@ impl Exchange<'_> {
         self.note_content(request.headers(), Some(request.body()));
     }
 
-    pub(crate) fn note_response(&self, name: &'static str, status: StatusCode, headers: &HeaderMap, body: Option<&Body>) {
+    pub(crate) fn note_response(
+        &self,
+        name: &'static str,
+        status: StatusCode,
+        headers: &HeaderMap,
+        body: Option<&Body>,
+    ) {
         self.note(name, || status.to_string());
         self.note_content(headers, body);
     }
@@ -145,10 +174,18 @@ pub(super) fn warn_sparingly(exchange: &Exchange, error: &GatewayError) {
     let now = clock::coarse_seconds();
     if NEXT.fetch_max(now + 1, Ordering::Relaxed) <= now {
         let (stage, route) = (exchange.stage, exchange.route.map(|route| &*route.key));
-        let reason: String = Journal::new(exchange, false).mask(error.reason().into()).chars().take(MOST_LOGGED_BYTES).collect();
-        let (namespace, api, stage, id) = (stage.namespace.clone(), stage.spec.api.clone(), stage.spec.name.clone(), exchange.request_id().to_owned());
+        let reason: String =
+            Journal::new(exchange, false).mask(error.reason().into()).chars().take(MOST_LOGGED_BYTES).collect();
+        let (namespace, api, stage, id) = (
+            stage.namespace.clone(),
+            stage.spec.api.clone(),
+            stage.spec.name.clone(),
+            exchange.request_id().to_owned(),
+        );
         let route = route.map(str::to_owned);
         // Standard error may block, and a worker must not.
-        tokio::task::spawn_blocking(move || tracing::warn!(namespace, api, stage, route, request_id = id, reason, "a request failed"));
+        tokio::task::spawn_blocking(move || {
+            tracing::warn!(namespace, api, stage, route, request_id = id, reason, "a request failed")
+        });
     }
 }

@@ -15,8 +15,10 @@ use crate::exchange::Exchange;
 use crate::{Shared, clock};
 
 /// The histograms' upper bounds, in microseconds.
-pub(super) const BOUNDS: [u64; 14] =
-    [500, 1_000, 2_500, 5_000, 10_000, 25_000, 50_000, 100_000, 250_000, 500_000, 1_000_000, 2_500_000, 10_000_000, 30_000_000];
+pub(super) const BOUNDS: [u64; 14] = [
+    500, 1_000, 2_500, 5_000, 10_000, 25_000, 50_000, 100_000, 250_000, 500_000, 1_000_000, 2_500_000, 10_000_000,
+    30_000_000,
+];
 
 #[derive(Clone, Copy)]
 pub(crate) enum Count {
@@ -58,7 +60,10 @@ impl Histogram {
     }
 
     fn read(&self) -> Reading {
-        Reading::Histogram(self.buckets.iter().map(|bucket| bucket.load(Relaxed)).collect(), self.micros.load(Relaxed) as f64 / 1e6)
+        Reading::Histogram(
+            self.buckets.iter().map(|bucket| bucket.load(Relaxed)).collect(),
+            self.micros.load(Relaxed) as f64 / 1e6,
+        )
     }
 }
 
@@ -134,7 +139,12 @@ pub(super) fn gather(shared: &Shared) -> Vec<Family> {
     let (mut stages, mut routes) = (Vec::new(), Vec::new());
     for stage in shared.snapshot.load().stages() {
         for variant in stage.variants() {
-            let values = [stage.namespace.clone(), stage.spec.api.clone(), stage.spec.name.clone(), variant.is_canary.to_string()];
+            let values = [
+                stage.namespace.clone(),
+                stage.spec.api.clone(),
+                stage.spec.name.clone(),
+                variant.is_canary.to_string(),
+            ];
             let labels: Labels = ["namespace", "api", "stage", "canary"].into_iter().zip(values).collect();
             let with_route = |key: &str| [labels.clone(), vec![("route", key.to_owned())]].concat();
             routes.extend(variant.series.routes.read().iter().map(|(key, counts)| (with_route(key), counts.clone())));
@@ -151,7 +161,9 @@ pub(super) fn gather(shared: &Shared) -> Vec<Family> {
             add(name, help, &|counts| Reading::Counter(counts.counters[count as usize].load(Relaxed)));
         }
         add("latency_seconds", "From a request's arrival to its response.", &|counts| counts.latency.read());
-        add("integration_latency_seconds", "From calling a backend to its answer.", &|counts| counts.integration_latency.read());
+        add("integration_latency_seconds", "From calling a backend to its answer.", &|counts| {
+            counts.integration_latency.read()
+        });
     }
     families.retain(|family| !family.samples.is_empty());
     families
@@ -169,14 +181,22 @@ fn process_families(shared: &Shared) -> Vec<Family> {
         ("unmatched_requests_total", "Requests that reached no stage.", Counter(telemetry.unmatched.load(Relaxed))),
         ("config_connected", "Whether the source of config is in touch.", Gauge(connected.into())),
         ("config_age_seconds", "How long ago the config was last known to be current.", Gauge(age)),
-        ("config_rejections_total", "Parts of the config that this pod rejected.", Counter(telemetry.rejections.load(Relaxed))),
+        (
+            "config_rejections_total",
+            "Parts of the config that this pod rejected.",
+            Counter(telemetry.rejections.load(Relaxed)),
+        ),
     ];
-    let family = |(name, help, reading)| Family { name: format!("portico_{name}"), help, samples: vec![(Vec::new(), reading)] };
+    let family =
+        |(name, help, reading)| Family { name: format!("portico_{name}"), help, samples: vec![(Vec::new(), reading)] };
     let dropped = [("logs", &telemetry.dropped.logs), ("traces", &telemetry.dropped.spans)];
     let dropped = Family {
         name: "portico_telemetry_dropped_total".into(),
         help: "Records lost to a slow or failing sink.",
-        samples: dropped.into_iter().map(|(signal, count)| (vec![("signal", signal.into())], Counter(count.load(Relaxed)))).collect(),
+        samples: dropped
+            .into_iter()
+            .map(|(signal, count)| (vec![("signal", signal.into())], Counter(count.load(Relaxed))))
+            .collect(),
     };
     plain.into_iter().map(family).chain([dropped]).collect()
 }
@@ -196,13 +216,16 @@ fn write_family(text: &mut String, Family { name, help, samples }: &Family) -> s
     };
     writeln!(text, "# HELP {name} {help}\n# TYPE {name} {kind}")?;
     for (labels, reading) in samples {
-        let pair = |(name, value): &(&str, String)| format!("{name}=\"{}\"", value.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n"));
+        let pair = |(name, value): &(&str, String)| {
+            format!("{name}=\"{}\"", value.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n"))
+        };
         let labels = labels.iter().map(pair).collect::<Vec<_>>().join(",");
         match reading {
             Reading::Counter(value) | Reading::Gauge(value) if labels.is_empty() => writeln!(text, "{name} {value}")?,
             Reading::Counter(value) | Reading::Gauge(value) => writeln!(text, "{name}{{{labels}}} {value}")?,
             Reading::Histogram(buckets, sum) => {
-                let (bounds, mut count) = (BOUNDS.iter().map(|micros| (*micros as f64 / 1e6).to_string()).chain(["+Inf".into()]), 0);
+                let (bounds, mut count) =
+                    (BOUNDS.iter().map(|micros| (*micros as f64 / 1e6).to_string()).chain(["+Inf".into()]), 0);
                 for (bound, bucket) in bounds.zip(buckets) {
                     count += bucket;
                     writeln!(text, "{name}_bucket{{{labels},le=\"{bound}\"}} {count}")?;

@@ -47,7 +47,11 @@ impl Telemetry {
         let dropped = Arc::<Dropped>::default();
         Ok(Self {
             stdout: Stdout::start()?,
-            collector: options.otlp_endpoint.as_ref().map(|endpoint| Collector::start(endpoint, options, network, dropped.clone())).transpose()?,
+            collector: options
+                .otlp_endpoint
+                .as_ref()
+                .map(|endpoint| Collector::start(endpoint, options, network, dropped.clone()))
+                .transpose()?,
             dropped,
             connected: false.into(),
             current_at: 0.into(),
@@ -80,7 +84,9 @@ impl Telemetry {
     /// Gives queued records a moment to leave before the process ends.
     pub(crate) async fn flush(&self) {
         let deadline = tokio::time::Instant::now() + std::time::Duration::from_secs(2);
-        while !(self.stdout.is_idle() && self.collector.as_ref().is_none_or(Collector::is_idle)) && tokio::time::Instant::now() < deadline {
+        while !(self.stdout.is_idle() && self.collector.as_ref().is_none_or(Collector::is_idle))
+            && tokio::time::Instant::now() < deadline
+        {
             tokio::time::sleep(std::time::Duration::from_millis(5)).await;
         }
     }
@@ -97,7 +103,8 @@ impl Telemetry {
 /// Starts the trace and the execution log, once the route's settings are known.
 pub(crate) fn begin(exchange: &mut Exchange) {
     if exchange.stage.spec.tracing {
-        exchange.trace = Some(Box::new(Trace::continuing(&exchange.headers, exchange.worker.shared.options.trace_sample_ratio)));
+        exchange.trace =
+            Some(Box::new(Trace::continuing(&exchange.headers, exchange.worker.shared.options.trace_sample_ratio)));
     }
     let rehearsal = exchange.worker.rehearsal.is_some();
     if rehearsal || exchange.settings.logging_level != LoggingLevel::Off {
@@ -130,12 +137,16 @@ pub(crate) fn finish(exchange: &Exchange, response: &Response<Body>) {
         telemetry.log(exchange, "access", &log.destination, log.line(exchange));
     }
     let failed = status.is_client_error() || status.is_server_error();
-    if let Some(journal) = exchange.journal.as_ref().filter(|_| failed || exchange.settings.logging_level == LoggingLevel::Info) {
+    if let Some(journal) =
+        exchange.journal.as_ref().filter(|_| failed || exchange.settings.logging_level == LoggingLevel::Info)
+    {
         telemetry.log(exchange, "execution", "", journal.line(exchange));
     } else if let Some(error) = exchange.record.borrow().error.as_ref().filter(|error| error.status.is_server_error()) {
         journal::warn_sparingly(exchange, error);
     }
-    if let (Some(trace), Some(collector)) = (exchange.trace.as_ref().filter(|trace| trace.sampled), &telemetry.collector) {
+    if let (Some(trace), Some(collector)) =
+        (exchange.trace.as_ref().filter(|trace| trace.sampled), &telemetry.collector)
+    {
         trace.spans(exchange, status, latency).for_each(|span| collector.span(span));
     }
 }

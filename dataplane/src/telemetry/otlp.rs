@@ -7,9 +7,15 @@ use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use hyper_util::rt::TokioIo;
-use opentelemetry_proto::tonic::collector::logs::v1::{ExportLogsServiceRequest, logs_service_client::LogsServiceClient};
-use opentelemetry_proto::tonic::collector::metrics::v1::{ExportMetricsServiceRequest, metrics_service_client::MetricsServiceClient};
-use opentelemetry_proto::tonic::collector::trace::v1::{ExportTraceServiceRequest, trace_service_client::TraceServiceClient};
+use opentelemetry_proto::tonic::collector::logs::v1::{
+    ExportLogsServiceRequest, logs_service_client::LogsServiceClient,
+};
+use opentelemetry_proto::tonic::collector::metrics::v1::{
+    ExportMetricsServiceRequest, metrics_service_client::MetricsServiceClient,
+};
+use opentelemetry_proto::tonic::collector::trace::v1::{
+    ExportTraceServiceRequest, trace_service_client::TraceServiceClient,
+};
 use opentelemetry_proto::tonic::common::v1::{AnyValue, KeyValue, any_value};
 use opentelemetry_proto::tonic::logs::v1::{LogRecord, ResourceLogs, ScopeLogs, SeverityNumber};
 use opentelemetry_proto::tonic::metrics::v1 as otel;
@@ -85,8 +91,14 @@ pub(super) struct Collector {
 }
 
 impl Collector {
-    pub(super) fn start(url: &str, options: &Options, network: &Arc<Network>, dropped: Arc<Dropped>) -> io::Result<Self> {
-        let invalid = |error: String| io::Error::new(io::ErrorKind::InvalidInput, format!("the OTLP endpoint {url}: {error}"));
+    pub(super) fn start(
+        url: &str,
+        options: &Options,
+        network: &Arc<Network>,
+        dropped: Arc<Dropped>,
+    ) -> io::Result<Self> {
+        let invalid =
+            |error: String| io::Error::new(io::ErrorKind::InvalidInput, format!("the OTLP endpoint {url}: {error}"));
         let (dial, authority) = network.dial_installation(url, true).map_err(invalid)?;
         let (dial, network) = (Arc::new(dial), network.clone());
         // The gateway's own connector resolves names without libc, and adds TLS where the URL asks for it.
@@ -94,25 +106,38 @@ impl Collector {
             let (dial, network) = (dial.clone(), network.clone());
             async move { network.connect(&dial, None).await.map(TokioIo::new) }
         });
-        let endpoint = Endpoint::from_shared(format!("http://{authority}")).map_err(|error| invalid(error.to_string()))?;
-        let channel = endpoint.timeout(EXPORT_TIMEOUT).connect_timeout(EXPORT_TIMEOUT).connect_with_connector_lazy(connector);
-        let attributes = vec![attribute("service.name", "portico"), attribute("service.instance.id", &options.node_name)];
+        let endpoint =
+            Endpoint::from_shared(format!("http://{authority}")).map_err(|error| invalid(error.to_string()))?;
+        let channel =
+            endpoint.timeout(EXPORT_TIMEOUT).connect_timeout(EXPORT_TIMEOUT).connect_with_connector_lazy(connector);
+        let attributes =
+            vec![attribute("service.name", "portico"), attribute("service.instance.id", &options.node_name)];
         let resource = Some(Resource { attributes, ..Resource::default() });
 
         let (client, from) = (LogsServiceClient::new(channel.clone()), resource.clone());
-        let logs = Queue::start(dropped.clone(), |dropped| &dropped.logs, move |log_records| {
-            let scope_logs = vec![ScopeLogs { log_records, ..ScopeLogs::default() }];
-            let resource_logs = vec![ResourceLogs { resource: from.clone(), scope_logs, ..ResourceLogs::default() }];
-            let mut client = client.clone();
-            async move { client.export(ExportLogsServiceRequest { resource_logs }).await.map(drop) }
-        });
+        let logs = Queue::start(
+            dropped.clone(),
+            |dropped| &dropped.logs,
+            move |log_records| {
+                let scope_logs = vec![ScopeLogs { log_records, ..ScopeLogs::default() }];
+                let resource_logs =
+                    vec![ResourceLogs { resource: from.clone(), scope_logs, ..ResourceLogs::default() }];
+                let mut client = client.clone();
+                async move { client.export(ExportLogsServiceRequest { resource_logs }).await.map(drop) }
+            },
+        );
         let (client, from) = (TraceServiceClient::new(channel.clone()), resource.clone());
-        let spans = Queue::start(dropped.clone(), |dropped| &dropped.spans, move |spans| {
-            let scope_spans = vec![ScopeSpans { spans, ..ScopeSpans::default() }];
-            let resource_spans = vec![ResourceSpans { resource: from.clone(), scope_spans, ..ResourceSpans::default() }];
-            let mut client = client.clone();
-            async move { client.export(ExportTraceServiceRequest { resource_spans }).await.map(drop) }
-        });
+        let spans = Queue::start(
+            dropped.clone(),
+            |dropped| &dropped.spans,
+            move |spans| {
+                let scope_spans = vec![ScopeSpans { spans, ..ScopeSpans::default() }];
+                let resource_spans =
+                    vec![ResourceSpans { resource: from.clone(), scope_spans, ..ResourceSpans::default() }];
+                let mut client = client.clone();
+                async move { client.export(ExportTraceServiceRequest { resource_spans }).await.map(drop) }
+            },
+        );
         Ok(Self { channel, resource, logs, spans, dropped })
     }
 
@@ -126,7 +151,11 @@ impl Collector {
             time_unix_nano: nanos(exchange.received),
             severity_number: SeverityNumber::Info.into(),
             body: Some(AnyValue { value: Some(any_value::Value::StringValue(text)) }),
-            attributes: stage_attributes(exchange).into_iter().chain([attribute("portico.log", kind)]).chain(destination).collect(),
+            attributes: stage_attributes(exchange)
+                .into_iter()
+                .chain([attribute("portico.log", kind)])
+                .chain(destination)
+                .collect(),
             trace_id: exchange.trace.as_ref().map(|trace| trace.id.into()).unwrap_or_default(),
             ..LogRecord::default()
         };
@@ -173,7 +202,8 @@ pub(crate) async fn export_metrics(shared: Arc<Shared>) {
         let now = nanos(SystemTime::now());
         let metrics = metrics::gather(&shared).into_iter().map(|family| metric(family, start, now)).collect();
         let scope_metrics = vec![otel::ScopeMetrics { metrics, ..Default::default() }];
-        let resource_metrics = vec![otel::ResourceMetrics { resource: collector.resource.clone(), scope_metrics, ..Default::default() }];
+        let resource_metrics =
+            vec![otel::ResourceMetrics { resource: collector.resource.clone(), scope_metrics, ..Default::default() }];
         if let Err(status) = client.export(ExportMetricsServiceRequest { resource_metrics }).await {
             tracing::warn!(error = status.message(), "cannot export metrics");
         }
@@ -188,7 +218,13 @@ fn metric(Family { name, help, samples }: Family, start_time_unix_nano: u64, tim
         match reading {
             Reading::Counter(value) | Reading::Gauge(value) => {
                 let value = Some(otel::number_data_point::Value::AsInt(value as i64));
-                numbers.push(otel::NumberDataPoint { attributes, start_time_unix_nano, time_unix_nano, value, ..Default::default() });
+                numbers.push(otel::NumberDataPoint {
+                    attributes,
+                    start_time_unix_nano,
+                    time_unix_nano,
+                    value,
+                    ..Default::default()
+                });
             }
             Reading::Histogram(bucket_counts, sum) => histograms.push(otel::HistogramDataPoint {
                 attributes,
@@ -204,8 +240,12 @@ fn metric(Family { name, help, samples }: Family, start_time_unix_nano: u64, tim
     }
     let aggregation_temporality = otel::AggregationTemporality::Cumulative.into();
     let data = match (histograms.is_empty(), is_monotonic) {
-        (false, _) => otel::metric::Data::Histogram(otel::Histogram { data_points: histograms, aggregation_temporality }),
-        (true, true) => otel::metric::Data::Sum(otel::Sum { data_points: numbers, aggregation_temporality, is_monotonic }),
+        (false, _) => {
+            otel::metric::Data::Histogram(otel::Histogram { data_points: histograms, aggregation_temporality })
+        }
+        (true, true) => {
+            otel::metric::Data::Sum(otel::Sum { data_points: numbers, aggregation_temporality, is_monotonic })
+        }
         (true, false) => otel::metric::Data::Gauge(otel::Gauge { data_points: numbers }),
     };
     otel::Metric { name, description: help.into(), data: Some(data), ..Default::default() }

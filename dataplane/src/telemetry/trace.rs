@@ -48,7 +48,13 @@ impl Trace {
             ((u128::from(seconds) << 96 | fastrand::u128(..1 << 96)).to_be_bytes(), None, None)
         });
         let [server_span, client_span] = [(); 2].map(|()| fastrand::u64(1..).to_be_bytes());
-        Self { id, parent, sampled: sampled.unwrap_or_else(|| fastrand::f64() < sample_ratio), server_span, client_span }
+        Self {
+            id,
+            parent,
+            sampled: sampled.unwrap_or_else(|| fastrand::f64() < sample_ratio),
+            server_span,
+            client_span,
+        }
     }
 
     pub(crate) fn traceparent(&self) -> String {
@@ -63,8 +69,19 @@ impl Trace {
         format!("Root={};Parent={};Sampled={}", self.xray_root(), hex::encode(self.client_span), u8::from(self.sampled))
     }
 
-    pub(super) fn spans(&self, exchange: &Exchange, status: StatusCode, latency: Duration) -> impl Iterator<Item = Span> {
-        let span = |id: [u8; 8], parent: Option<[u8; 8]>, name: &str, kind: SpanKind, start: Duration, length, status: Option<StatusCode>| Span {
+    pub(super) fn spans(
+        &self,
+        exchange: &Exchange,
+        status: StatusCode,
+        latency: Duration,
+    ) -> impl Iterator<Item = Span> {
+        let span = |id: [u8; 8],
+                    parent: Option<[u8; 8]>,
+                    name: &str,
+                    kind: SpanKind,
+                    start: Duration,
+                    length,
+                    status: Option<StatusCode>| Span {
             trace_id: self.id.into(),
             span_id: id.into(),
             parent_span_id: parent.map(Vec::from).unwrap_or_default(),
@@ -72,18 +89,35 @@ impl Trace {
             kind: kind.into(),
             start_time_unix_nano: nanos(exchange.received + start),
             end_time_unix_nano: nanos(exchange.received + start + length),
-            attributes: status.iter().map(|status| integer_attribute("http.response.status_code", status.as_u16().into())).collect(),
-            status: status.filter(StatusCode::is_server_error).map(|_| Status { code: status::StatusCode::Error.into(), ..Status::default() }),
+            attributes: status
+                .iter()
+                .map(|status| integer_attribute("http.response.status_code", status.as_u16().into()))
+                .collect(),
+            status: status
+                .filter(StatusCode::is_server_error)
+                .map(|_| Status { code: status::StatusCode::Error.into(), ..Status::default() }),
             ..Span::default()
         };
         let name = exchange.route.map_or("no route", |route| &route.key);
-        let mut server = span(self.server_span, self.parent, name, SpanKind::Server, Duration::ZERO, latency, Some(status));
+        let mut server =
+            span(self.server_span, self.parent, name, SpanKind::Server, Duration::ZERO, latency, Some(status));
         server.attributes.extend(stage_attributes(exchange));
-        server.attributes.extend([attribute("http.request.method", exchange.method.as_str()), attribute("client.address", exchange.source_ip)]);
+        server.attributes.extend([
+            attribute("http.request.method", exchange.method.as_str()),
+            attribute("client.address", exchange.source_ip),
+        ]);
         server.attributes.extend(exchange.route.map(|route| attribute("http.route", &route.path)));
         let client = exchange.record.borrow().integration.as_ref().map(|call| {
             let start = call.started.saturating_duration_since(exchange.started);
-            span(self.client_span, Some(self.server_span), "integration", SpanKind::Client, start, call.latency, call.status)
+            span(
+                self.client_span,
+                Some(self.server_span),
+                "integration",
+                SpanKind::Client,
+                start,
+                call.latency,
+                call.status,
+            )
         });
         std::iter::once(server).chain(client)
     }

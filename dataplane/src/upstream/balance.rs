@@ -30,8 +30,11 @@ pub(super) struct Load(pub(super) Arc<Endpoint>);
 
 impl Balancer {
     pub(crate) fn new(addresses: &[SocketAddr], previous: Option<&Self>) -> Self {
-        let known: foldhash::HashMap<_, _> =
-            previous.iter().flat_map(|previous| &previous.endpoints).map(|endpoint| (endpoint.address, endpoint)).collect();
+        let known: foldhash::HashMap<_, _> = previous
+            .iter()
+            .flat_map(|previous| &previous.endpoints)
+            .map(|endpoint| (endpoint.address, endpoint))
+            .collect();
         let endpoint = |&address: &SocketAddr| match known.get(&address) {
             Some(endpoint) => Arc::clone(endpoint),
             None => Arc::new(Endpoint { address, active: 0.into(), failures: 0.into(), ejected_until: 0.into() }),

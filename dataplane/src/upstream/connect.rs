@@ -82,18 +82,34 @@ impl Network {
     }
 
     /// `tls` must have its server name filled in.
-    pub(super) fn dial(&self, place: Place, tls: Option<&BackendTls>, identity: Option<&Certificate>, http2: bool, trust: Trust) -> Built<Dial> {
-        let security = [tls.map(Message::encode_length_delimited_to_vec), identity.map(Message::encode_length_delimited_to_vec)];
-        let security = sha256(&[vec![http2.into(), tls.is_some().into()], security.map(Option::unwrap_or_default).concat()].concat());
+    pub(super) fn dial(
+        &self,
+        place: Place,
+        tls: Option<&BackendTls>,
+        identity: Option<&Certificate>,
+        http2: bool,
+        trust: Trust,
+    ) -> Built<Dial> {
+        let security =
+            [tls.map(Message::encode_length_delimited_to_vec), identity.map(Message::encode_length_delimited_to_vec)];
+        let security = sha256(
+            &[vec![http2.into(), tls.is_some().into()], security.map(Option::unwrap_or_default).concat()].concat(),
+        );
         let tls = tls.map(|tls| {
-            let name = ServerName::try_from(tls.server_name.clone()).map_err(|error| explain(&tls.server_name, error))?;
-            Ok::<_, String>((self.tls_configs.get_or_insert_with(&security, || tls::client_config(tls, identity, http2))?, name))
+            let name =
+                ServerName::try_from(tls.server_name.clone()).map_err(|error| explain(&tls.server_name, error))?;
+            Ok::<_, String>((
+                self.tls_configs.get_or_insert_with(&security, || tls::client_config(tls, identity, http2))?,
+                name,
+            ))
         });
         let host = match &place {
             Place::Host(host, port) => format!("{trust:?} {host} {port}"),
             Place::Endpoints(_) => String::new(),
         };
-        let id = sha256(&[&security[..], host.as_bytes()].concat()).first_chunk().map_or(0, |head| u128::from_le_bytes(*head));
+        let id = sha256(&[&security[..], host.as_bytes()].concat())
+            .first_chunk()
+            .map_or(0, |head| u128::from_le_bytes(*head));
         Ok(Dial { id, place, http2, trust, tls: tls.transpose()? })
     }
 
@@ -110,9 +126,12 @@ impl Network {
         }
         let (network, name) = (self.clone(), host.to_owned());
         let lookup = self.runtime.spawn(async move {
-            let build = || TokioResolver::builder_tokio().and_then(|builder| builder.build()).map_err(|error| error.to_string());
+            let build = || {
+                TokioResolver::builder_tokio().and_then(|builder| builder.build()).map_err(|error| error.to_string())
+            };
             let resolver = network.resolver.get_or_init(build).as_ref().map_err(String::clone)?;
-            let mut addresses: Vec<_> = resolver.lookup_ip(name).await.map_err(|error| error.to_string())?.iter().collect();
+            let mut addresses: Vec<_> =
+                resolver.lookup_ip(name).await.map_err(|error| error.to_string())?.iter().collect();
             addresses.sort_by_key(IpAddr::is_ipv6);
             Ok(addresses)
         });
@@ -121,21 +140,35 @@ impl Network {
     }
 
     /// Connects to `endpoint`, or else to the dial's host. Addresses are checked after the lookup, so DNS cannot lie.
-    pub(crate) async fn connect(self: &Arc<Self>, dial: &Dial, endpoint: Option<SocketAddr>) -> Result<Stream, Failure> {
+    pub(crate) async fn connect(
+        self: &Arc<Self>,
+        dial: &Dial,
+        endpoint: Option<SocketAddr>,
+    ) -> Result<Stream, Failure> {
         let (addresses, spare): (Vec<SocketAddr>, _) = match &dial.place {
-            Place::Host(host, port) => (self.look_up(host).await?.into_iter().map(|ip| (ip, *port).into()).collect(), false),
+            Place::Host(host, port) => {
+                (self.look_up(host).await?.into_iter().map(|ip| (ip, *port).into()).collect(), false)
+            }
             Place::Endpoints(balancer) => (endpoint.into_iter().collect(), balancer.len() > 1),
         };
         let mut failure = Failure::Network("the backend has no address".into());
         for (index, &address) in addresses.iter().enumerate() {
-            let refusal = self.guard.refusal(address, dial.trust == Trust::Laptop).filter(|_| dial.trust != Trust::Installation);
+            let refusal =
+                self.guard.refusal(address, dial.trust == Trust::Laptop).filter(|_| dial.trust != Trust::Installation);
             if let Some(refusal) = refusal {
                 failure = Failure::Address(format!("{address}: {refusal}"));
                 continue;
             }
             let patience = if spare || index + 1 < addresses.len() { CONNECT_TIMEOUT } else { LAST_CONNECT_TIMEOUT };
-            match tokio::time::timeout(patience, TcpStream::connect(address)).await.unwrap_or_else(|late| Err(late.into())) {
-                Ok(stream) => return secure(dial, stream).await.map_err(|error| Failure::Network(format!("TLS with {address}: {error}"))),
+            match tokio::time::timeout(patience, TcpStream::connect(address))
+                .await
+                .unwrap_or_else(|late| Err(late.into()))
+            {
+                Ok(stream) => {
+                    return secure(dial, stream)
+                        .await
+                        .map_err(|error| Failure::Network(format!("TLS with {address}: {error}")));
+                }
                 Err(error) => failure = Failure::Network(format!("cannot connect to {address}: {error}")),
             }
         }
@@ -159,9 +192,13 @@ impl portico_aws::Transport for CredentialTransport {
     }
 }
 
-async fn fetch_once(network: &Arc<Network>, mut request: Request<Bytes>) -> Result<Response<Bytes>, crate::body::BoxError> {
+async fn fetch_once(
+    network: &Arc<Network>,
+    mut request: Request<Bytes>,
+) -> Result<Response<Bytes>, crate::body::BoxError> {
     let (dial, authority) = network.dial_installation(&request.uri().to_string(), false)?;
-    let (mut sender, connection) = hyper::client::conn::http1::handshake(TokioIo::new(network.connect(&dial, None).await?)).await?;
+    let (mut sender, connection) =
+        hyper::client::conn::http1::handshake(TokioIo::new(network.connect(&dial, None).await?)).await?;
     tokio::spawn(connection);
     *request.uri_mut() = request.uri().path_and_query().map_or("/", |path| path.as_str()).parse()?;
     request.headers_mut().entry(http::header::HOST).or_insert(authority.parse()?);

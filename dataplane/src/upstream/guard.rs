@@ -18,7 +18,10 @@ impl Guard {
     pub(crate) fn new(own_ports: Vec<u16>) -> Self {
         let addresses = nix::ifaddrs::getifaddrs().into_iter().flatten().filter_map(|interface| {
             let address = interface.address?;
-            address.as_sockaddr_in().map(|v4| IpAddr::from(v4.ip())).or_else(|| Some(address.as_sockaddr_in6()?.ip().into()))
+            address
+                .as_sockaddr_in()
+                .map(|v4| IpAddr::from(v4.ip()))
+                .or_else(|| Some(address.as_sockaddr_in6()?.ip().into()))
         });
         Self { own_addresses: addresses.collect(), own_ports }
     }
@@ -29,7 +32,9 @@ impl Guard {
         let unroutable = match ip {
             IpAddr::V4(v4) => v4.is_link_local() || v4.octets()[0] == 0 || v4.is_broadcast() || v4 == METADATA_V4,
             IpAddr::V6(v6) => {
-                v6.is_unicast_link_local() || v6.is_unspecified() || METADATA_V6.iter().any(|prefix| v6.segments().starts_with(prefix))
+                v6.is_unicast_link_local()
+                    || v6.is_unspecified()
+                    || METADATA_V6.iter().any(|prefix| v6.segments().starts_with(prefix))
             }
         };
         if unroutable || ip.is_multicast() {

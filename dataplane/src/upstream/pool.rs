@@ -87,7 +87,11 @@ impl Pool {
     ///
     /// It is sent again only where that is safe: if it never left, or if it is idempotent and a reused connection
     /// ended before any answer.
-    pub(crate) async fn send(&self, dial: &Dial, mut request: Request<Body>) -> Result<(Response<Incoming>, Lease), Failure> {
+    pub(crate) async fn send(
+        &self,
+        dial: &Dial,
+        mut request: Request<Body>,
+    ) -> Result<(Response<Incoming>, Lease), Failure> {
         if dial.http2 {
             to_absolute_form(&mut request, dial.is_tls())?;
         }
@@ -96,9 +100,14 @@ impl Pool {
             attempt += 1;
             let (load, spare) = match &dial.place {
                 Place::Host(..) => (None, false),
-                Place::Endpoints(balancer) => {
-                    (Some(balancer.choose().ok_or_else(|| Failure::Network("the Service has no ready endpoint".into()))?), balancer.len() > 1)
-                }
+                Place::Endpoints(balancer) => (
+                    Some(
+                        balancer
+                            .choose()
+                            .ok_or_else(|| Failure::Network("the Service has no ready endpoint".into()))?,
+                    ),
+                    balancer.len() > 1,
+                ),
             };
             let key = (dial.id, load.as_ref().map(|load| load.0.address));
             let reused = if may_reuse { self.take(key) } else { None };
@@ -183,7 +192,9 @@ fn duplicate(request: &Request<Body>) -> Option<Request<Body>> {
 /// HTTP/2 carries the scheme and host in the URI.
 fn to_absolute_form(request: &mut Request<Body>, tls: bool) -> Result<(), Failure> {
     let host = request.headers_mut().remove(header::HOST);
-    let uri = Uri::builder().scheme(if tls { "https" } else { "http" }).authority(host.as_ref().map_or(&[][..], |host| host.as_bytes()));
+    let uri = Uri::builder()
+        .scheme(if tls { "https" } else { "http" })
+        .authority(host.as_ref().map_or(&[][..], |host| host.as_bytes()));
     let uri = uri.path_and_query(request.uri().path_and_query().map_or("/", |path| path.as_str())).build();
     *request.uri_mut() = uri.map_err(|error| Failure::Address(format!("Host: {error}")))?;
     Ok(())

@@ -70,10 +70,15 @@ impl Destination {
         let aliases = if named.is_empty() { aws_aliases(&uri) } else { named.clone() };
         let backend = aliases.iter().find_map(|alias| exchange.tenant.backends.get(alias)).map(|backend| &**backend);
         let standalone = exchange.snapshot.gateway.settings.standalone;
-        let direct = standalone && matches!(uri, Uri::Url(_)) && !named.iter().any(|alias| alias.starts_with(&alias::named("")));
+        let direct =
+            standalone && matches!(uri, Uri::Url(_)) && !named.iter().any(|alias| alias.starts_with(&alias::named("")));
         match backend {
-            Some(backend) if backend.broken => return Err(format!("the Backend for {} is not valid", aliases.join(" or "))),
-            None if !named.is_empty() && !direct => return Err(format!("no Backend stands for {}", named.join(" or "))),
+            Some(backend) if backend.broken => {
+                return Err(format!("the Backend for {} is not valid", aliases.join(" or ")));
+            }
+            None if !named.is_empty() && !direct => {
+                return Err(format!("no Backend stands for {}", named.join(" or ")));
+            }
             _ => {}
         }
         let address = backend.and_then(|backend| backend.address.as_ref());
@@ -82,7 +87,13 @@ impl Destination {
         let origin = match (&uri, aws, address) {
             (Uri::Url(url), ..) => Some(url.origin.clone()),
             (_, Some((service, subdomain, region)), None) => {
-                let endpoint = exchange.worker.shared.network.aws.resolve(service, subdomain, region).map_err(|error| error.to_string())?;
+                let endpoint = exchange
+                    .worker
+                    .shared
+                    .network
+                    .aws
+                    .resolve(service, subdomain, region)
+                    .map_err(|error| error.to_string())?;
                 let url = Url::parse(&endpoint.url)?;
                 if let [Piece::Text(path)] = &url.location.path[..] {
                     prefix = path.trim_end_matches('/').to_owned();
@@ -98,8 +109,12 @@ impl Destination {
             _ => None,
         };
         let (dial, authority) = dial(source, origin.as_ref(), backend, trust, aws.is_none(), exchange)?;
-        let host = (uri != Uri::Private).then(|| HeaderValue::try_from(authority)).transpose().map_err(|error| explain("Host", error))?;
-        let signing = aws.map(|(service, _, region)| signing(&substitute(&source.credentials), service, region, backend, exchange));
+        let host = (uri != Uri::Private)
+            .then(|| HeaderValue::try_from(authority))
+            .transpose()
+            .map_err(|error| explain("Host", error))?;
+        let signing = aws
+            .map(|(service, _, region)| signing(&substitute(&source.credentials), service, region, backend, exchange));
         Ok(Self { signing: signing.transpose()?.flatten(), uri, dial, host, prefix })
     }
 }
@@ -107,7 +122,8 @@ impl Destination {
 fn aws_aliases(uri: &Uri) -> Vec<String> {
     let (mut aliases, service) = match uri {
         Uri::Function(function) => {
-            let qualified = function.qualifier.as_deref().map(|qualifier| alias::function(&function.name, Some(qualifier)));
+            let qualified =
+                function.qualifier.as_deref().map(|qualifier| alias::function(&function.name, Some(qualifier)));
             (qualified.into_iter().chain([alias::function(&function.name, None)]).collect(), "lambda")
         }
         Uri::Service(service) => (Vec::new(), service.name.trim_start_matches("sync-")),
@@ -128,7 +144,14 @@ fn aws_service<'a>(uri: &'a Uri, home: &'a str) -> Option<(&'a str, Option<&'a s
 }
 
 /// The Backend says where to connect; `origin`, if there is one, still gives the Host and the TLS name.
-fn dial(source: &wire::Target, origin: Option<&Origin>, backend: Option<&Backend>, trust: Trust, http: bool, exchange: &Exchange) -> Built<(Dial, String)> {
+fn dial(
+    source: &wire::Target,
+    origin: Option<&Origin>,
+    backend: Option<&Backend>,
+    trust: Trust,
+    http: bool,
+    exchange: &Exchange,
+) -> Built<(Dial, String)> {
     let backend_tls = backend.and_then(|backend| backend.tls.as_ref());
     let own_name = source.tls.as_ref().map(|tls| &tls.server_name).filter(|name| !name.is_empty());
     let (place, secure, authority, host) = match (backend.and_then(|backend| backend.address.as_ref()), origin) {
@@ -136,14 +159,19 @@ fn dial(source: &wire::Target, origin: Option<&Origin>, backend: Option<&Backend
             let secure = backend_tls.is_some() || origin.map_or(own_name.is_some(), |origin| origin.tls);
             (Place::Endpoints(balancer.clone()), secure, authority, authority.split(':').next().unwrap_or_default())
         }
-        (Some(BackendAddress::Origin(own)), _) | (None, Some(own)) => (Place::Host(own.host.clone(), own.port), own.tls, &own.authority, &*own.host),
+        (Some(BackendAddress::Origin(own)), _) | (None, Some(own)) => {
+            (Place::Host(own.host.clone(), own.port), own.tls, &own.authority, &*own.host)
+        }
         (None, None) => return Err("the Backend has no service or url".into()),
     };
     let (authority, host) = origin.map_or((authority, host), |origin| (&origin.authority, &origin.host));
     let tls = secure.then(|| {
         let mut tls = backend_tls.cloned().unwrap_or_default();
         tls.skip_issuer_check |= source.tls.as_ref().is_some_and(|tls| tls.skip_issuer_check);
-        tls.server_name = own_name.cloned().or(Some(tls.server_name).filter(|name| !name.is_empty())).unwrap_or_else(|| host.to_owned());
+        tls.server_name = own_name
+            .cloned()
+            .or(Some(tls.server_name).filter(|name| !name.is_empty()))
+            .unwrap_or_else(|| host.to_owned());
         tls
     });
     let identity = exchange.stage.spec.client_certificate.as_ref().filter(|_| http && secure);
@@ -152,7 +180,13 @@ fn dial(source: &wire::Target, origin: Option<&Origin>, backend: Option<&Backend
 }
 
 /// None for a stand-in that is called unsigned. The gateway's own identity goes to AWS and nowhere else.
-fn signing(credentials: &str, service: &str, region: &str, backend: Option<&Backend>, exchange: &Exchange) -> Built<Option<Signing>> {
+fn signing(
+    credentials: &str,
+    service: &str,
+    region: &str,
+    backend: Option<&Backend>,
+    exchange: &Exchange,
+) -> Built<Option<Signing>> {
     let as_caller = target::is_caller_credentials(credentials);
     let stand_in = backend.is_some_and(|backend| backend.address.is_some());
     let source = match backend.and_then(|backend| backend.credentials.clone()) {
@@ -160,7 +194,11 @@ fn signing(credentials: &str, service: &str, region: &str, backend: Option<&Back
         Some(source) => Some(source),
         None if stand_in => return Ok(None),
         None if exchange.snapshot.gateway.grants_identity(&exchange.stage.namespace) => Some(Source::Ambient),
-        None => return Err(format!("no Backend gives credentials for {service}, and the namespace may not use the gateway's")),
+        None => {
+            return Err(format!(
+                "no Backend gives credentials for {service}, and the namespace may not use the gateway's"
+            ));
+        }
     };
     // A stand-in's keys mean nothing to STS.
     let role = (!as_caller && !stand_in && !credentials.is_empty()).then(|| credentials.to_owned());

@@ -28,10 +28,13 @@ pub(super) fn client_config(tls: &BackendTls, identity: Option<&Certificate>, ht
     } else {
         builder.with_root_certificates(trust_store(&tls.ca_pem)?)
     };
-    let mut config = match identity.map(key_pair).transpose().map_err(|error| explain("the stage's client certificate", error))? {
-        Some((chain, key)) => builder.with_client_auth_cert(chain, key).map_err(|error| explain("client certificate", error))?,
-        None => builder.with_no_client_auth(),
-    };
+    let mut config =
+        match identity.map(key_pair).transpose().map_err(|error| explain("the stage's client certificate", error))? {
+            Some((chain, key)) => {
+                builder.with_client_auth_cert(chain, key).map_err(|error| explain("client certificate", error))?
+            }
+            None => builder.with_no_client_auth(),
+        };
     config.alpn_protocols = vec![if http2 { b"h2".to_vec() } else { b"http/1.1".to_vec() }];
     Ok(Arc::new(config))
 }
@@ -51,14 +54,28 @@ impl ServerCertVerifier for AnyIssuer {
     ) -> Result<ServerCertVerified, Error> {
         rustls::client::verify_server_name(&ParsedCertificate::try_from(leaf)?, name)?;
         let (_, parsed) = x509_parser::parse_x509_certificate(leaf).map_err(|_| CertificateError::BadEncoding)?;
-        if parsed.validity().is_valid() { Ok(ServerCertVerified::assertion()) } else { Err(CertificateError::Expired.into()) }
+        if parsed.validity().is_valid() {
+            Ok(ServerCertVerified::assertion())
+        } else {
+            Err(CertificateError::Expired.into())
+        }
     }
 
-    fn verify_tls12_signature(&self, message: &[u8], leaf: &CertificateDer<'_>, signed: &DigitallySignedStruct) -> Result<HandshakeSignatureValid, Error> {
+    fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        leaf: &CertificateDer<'_>,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, Error> {
         verify_tls12_signature(message, leaf, signed, &PROVIDER.signature_verification_algorithms)
     }
 
-    fn verify_tls13_signature(&self, message: &[u8], leaf: &CertificateDer<'_>, signed: &DigitallySignedStruct) -> Result<HandshakeSignatureValid, Error> {
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        leaf: &CertificateDer<'_>,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, Error> {
         verify_tls13_signature(message, leaf, signed, &PROVIDER.signature_verification_algorithms)
     }
 

@@ -12,12 +12,15 @@ use crate::text::header_text;
 pub(crate) fn check_api_key(exchange: &mut Exchange) -> Outcome<()> {
     let refuse = |reason| ResponseType::InvalidApiKey.because(reason);
     let value = match exchange.caller.grant.as_deref() {
-        _ if !exchange.deployment().settings.api_key_from_authorizer => exchange.headers.get(API_KEY).map(|key| header_text(key).into_owned()),
+        _ if !exchange.deployment().settings.api_key_from_authorizer => {
+            exchange.headers.get(API_KEY).map(|key| header_text(key).into_owned())
+        }
         Some(Grant::Function(result)) => result.usage_key.clone(),
         _ => None,
     };
     let value = value.ok_or_else(|| refuse("the request has no API key"))?;
-    let key = exchange.tenant.api_keys.get(&sha256(value.as_bytes())).ok_or_else(|| refuse("the API key is unknown"))?;
+    let key =
+        exchange.tenant.api_keys.get(&sha256(value.as_bytes())).ok_or_else(|| refuse("the API key is unknown"))?;
     let mut plans = key.plans.iter().filter_map(|name| exchange.tenant.plans.get(name));
     let plan = plans.find(|plan| plan.stages.contains_key(&exchange.stage.spec.id));
     let plan = plan.ok_or_else(|| refuse("the API key is disabled, or none of its plans covers this stage"))?;

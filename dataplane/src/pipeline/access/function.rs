@@ -19,7 +19,12 @@ const TIMEOUT: Duration = Duration::from_secs(10);
 const MOST_RESULT_BYTES: u64 = 1 << 20;
 const MOST_ARN_BYTES: usize = 1600;
 
-pub(super) async fn authorize(exchange: &Exchange<'_>, authorizer: &Authorizer, function: &FunctionAuthorizer, identity: &[String]) -> Outcome<Arc<Grant>> {
+pub(super) async fn authorize(
+    exchange: &Exchange<'_>,
+    authorizer: &Authorizer,
+    function: &FunctionAuthorizer,
+    identity: &[String],
+) -> Outcome<Arc<Grant>> {
     if !identity.iter().all(|value| passes_validation(authorizer, value)) {
         return Err(ResponseType::Unauthorized.because("the token does not match identityValidationExpression"));
     }
@@ -33,11 +38,15 @@ pub(super) async fn authorize(exchange: &Exchange<'_>, authorizer: &Authorizer, 
             return Ok(load.await?.grant);
         }
         let (stage, variant) = (&exchange.stage.spec, exchange.variant);
-        let scope = [&authorizer.id, &stage.host, &stage.name, &stage.authorizer_flush_token].map(|text| text.as_bytes());
-        let key = Cache::key(scope.into_iter().chain([&variant.binding[..]]).chain(identity.iter().map(String::as_bytes)));
+        let scope =
+            [&authorizer.id, &stage.host, &stage.name, &stage.authorizer_flush_token].map(|text| text.as_bytes());
+        let key =
+            Cache::key(scope.into_iter().chain([&variant.binding[..]]).chain(identity.iter().map(String::as_bytes)));
         exchange.worker.shared.authorizers.grants.get_or_load(&key, exchange.started, load).await
     };
-    tokio::time::timeout(TIMEOUT, answer).await.map_err(|_| ResponseType::AuthorizerFailure.because("the authorizer timed out"))?
+    tokio::time::timeout(TIMEOUT, answer)
+        .await
+        .map_err(|_| ResponseType::AuthorizerFailure.because("the authorizer timed out"))?
 }
 
 async fn ask(exchange: &Exchange<'_>, function: &FunctionAuthorizer, identity: &[String]) -> Outcome<Cached> {
@@ -45,11 +54,20 @@ async fn ask(exchange: &Exchange<'_>, function: &FunctionAuthorizer, identity: &
     let destination = function.target.destination(exchange).map_err(|reason| unreachable(&reason))?;
     let payload = authorizer_event(exchange, function, identity).to_string();
     let request = Outbound::json(Method::POST, &destination, payload).map_err(|error| unreachable(error.reason()))?;
-    let reply = integration::fetch(exchange, &destination, request, MOST_RESULT_BYTES).await.map_err(|error| unreachable(error.reason()))?;
+    let reply = integration::fetch(exchange, &destination, request, MOST_RESULT_BYTES)
+        .await
+        .map_err(|error| unreachable(error.reason()))?;
     let result = interpret(&reply, function, matches!(destination.uri, Uri::Url(_)), exchange.is_http_api());
     let request_id = reply.headers.get(crate::exchange::headers::REQUEST_ID).cloned();
-    exchange.record_step(|steps| &mut steps.authorizer, Call { service_status: Some(reply.status), request_id, ..Call::ended(started, &result) });
-    Ok(Cached { grant: Arc::new(Grant::Function(result?)), expires: Instant::now() + function.ttl, bytes: reply.body.len() })
+    exchange.record_step(
+        |steps| &mut steps.authorizer,
+        Call { service_status: Some(reply.status), request_id, ..Call::ended(started, &result) },
+    );
+    Ok(Cached {
+        grant: Arc::new(Grant::Function(result?)),
+        expires: Instant::now() + function.ttl,
+        bytes: reply.body.len(),
+    })
 }
 
 fn authorizer_event(exchange: &Exchange, function: &FunctionAuthorizer, identity: &[String]) -> Value {
@@ -64,22 +82,38 @@ fn authorizer_event(exchange: &Exchange, function: &FunctionAuthorizer, identity
     } else {
         event["methodArn"] = json!(arn);
         if exchange.is_http_api() {
-            (event["identitySource"], event["authorizationToken"]) = (json!(identity.join(",")), json!(identity.join(",")));
+            (event["identitySource"], event["authorizationToken"]) =
+                (json!(identity.join(",")), json!(identity.join(",")));
         }
     }
     event
 }
 
-fn interpret(reply: &Reply, function: &FunctionAuthorizer, plain_http: bool, http_api: bool) -> Outcome<FunctionResult> {
-    let invalid = |reason: &str| ResponseType::AuthorizerConfiguration.because(format!("the authorizer's answer is not valid: {reason}"));
+fn interpret(
+    reply: &Reply,
+    function: &FunctionAuthorizer,
+    plain_http: bool,
+    http_api: bool,
+) -> Outcome<FunctionResult> {
+    let invalid = |reason: &str| {
+        ResponseType::AuthorizerConfiguration.because(format!("the authorizer's answer is not valid: {reason}"))
+    };
     let answer = reply.json().unwrap_or(&Value::Null);
     match reply.status {
-        _ if answer["errorMessage"] == "Unauthorized" => return Err(ResponseType::Unauthorized.because("the authorizer said Unauthorized")),
-        StatusCode::UNAUTHORIZED if plain_http => return Err(ResponseType::Unauthorized.because("the authorizer answered 401")),
-        StatusCode::FORBIDDEN if plain_http => return Err(ResponseType::AccessDenied.because("the authorizer answered 403")),
+        _ if answer["errorMessage"] == "Unauthorized" => {
+            return Err(ResponseType::Unauthorized.because("the authorizer said Unauthorized"));
+        }
+        StatusCode::UNAUTHORIZED if plain_http => {
+            return Err(ResponseType::Unauthorized.because("the authorizer answered 401"));
+        }
+        StatusCode::FORBIDDEN if plain_http => {
+            return Err(ResponseType::AccessDenied.because("the authorizer answered 403"));
+        }
         StatusCode::OK if !integration::is_function_error(reply) => {}
         StatusCode::OK => return Err(ResponseType::AuthorizerFailure.because("the authorizer function failed")),
-        status => return Err(ResponseType::AuthorizerConfiguration.because(format!("the authorizer answered {status}"))),
+        status => {
+            return Err(ResponseType::AuthorizerConfiguration.because(format!("the authorizer answered {status}")));
+        }
     }
     let ruling = if function.simple_responses {
         Ruling::Simple(answer["isAuthorized"].as_bool().ok_or_else(|| invalid("isAuthorized must be true or false"))?)
@@ -94,11 +128,21 @@ fn interpret(reply: &Reply, function: &FunctionAuthorizer, plain_http: bool, htt
     };
     for value in context.values_mut().filter(|_| !http_api) {
         match value {
-            Value::Object(_) | Value::Array(_) => return Err(invalid("a context value must be text, a number or a boolean")),
+            Value::Object(_) | Value::Array(_) => {
+                return Err(invalid("a context value must be text, a number or a boolean"));
+            }
             Value::Number(_) | Value::Bool(_) => *value = Value::String(value.to_string()),
             Value::String(_) | Value::Null => {}
         }
     }
-    let principal_id = answer["principalId"].as_str().map(str::to_owned).or_else(|| answer["principalId"].as_number().map(ToString::to_string));
-    Ok(FunctionResult { principal_id, context, ruling, usage_key: answer["usageIdentifierKey"].as_str().map(str::to_owned) })
+    let principal_id = answer["principalId"]
+        .as_str()
+        .map(str::to_owned)
+        .or_else(|| answer["principalId"].as_number().map(ToString::to_string));
+    Ok(FunctionResult {
+        principal_id,
+        context,
+        ruling,
+        usage_key: answer["usageIdentifierKey"].as_str().map(str::to_owned),
+    })
 }

@@ -102,7 +102,12 @@ impl Cache {
     }
 
     /// Requests that miss together share one `load`. Errors are not kept.
-    pub(super) async fn get_or_load(&self, key: &[u8; 32], now: Instant, load: impl Future<Output = Outcome<Cached>>) -> Outcome<Arc<Grant>> {
+    pub(super) async fn get_or_load(
+        &self,
+        key: &[u8; 32],
+        now: Instant,
+        load: impl Future<Output = Outcome<Cached>>,
+    ) -> Outcome<Arc<Grant>> {
         if let Some(cached) = self.0.get(key) {
             if cached.expires > now {
                 return Ok(cached.grant);

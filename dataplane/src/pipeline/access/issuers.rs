@@ -56,14 +56,27 @@ impl Known {
 
 impl Issuers {
     /// `refresh` asks for keys newer than those last given, if the issuer may be asked again.
-    pub(super) async fn keys(&self, exchange: &Exchange<'_>, jwt: &JwtAuthorizer, issuer: &str, refresh: bool) -> Built<Arc<SigningKeys>> {
-        let url = if let KeySource::Url(url) = &jwt.keys { substitute(url, &exchange.variant.variables) } else { String::new() };
+    pub(super) async fn keys(
+        &self,
+        exchange: &Exchange<'_>,
+        jwt: &JwtAuthorizer,
+        issuer: &str,
+        refresh: bool,
+    ) -> Built<Arc<SigningKeys>> {
+        let url = if let KeySource::Url(url) = &jwt.keys {
+            substitute(url, &exchange.variant.variables)
+        } else {
+            String::new()
+        };
         // With a Backend, a tenant decides what an issuer's name leads to, so tenants share nothing here.
         let name = Cache::key([&exchange.stage.namespace, issuer, &url, &jwt.via].map(str::as_bytes));
         let Ok(entry) = self.0.get_or_insert_with(&name, || Ok::<_, std::convert::Infallible>(Arc::default()));
         let known = entry.known.lock().clone();
         let _turn = match known.keys {
-            Some(keys) if !refresh => match (coarse_seconds() >= known.fetched + FRESH_SECONDS).then(|| entry.fetching.try_lock().ok()).flatten() {
+            Some(keys) if !refresh => match (coarse_seconds() >= known.fetched + FRESH_SECONDS)
+                .then(|| entry.fetching.try_lock().ok())
+                .flatten()
+            {
                 Some(turn) => turn,
                 None => return Ok(keys),
             },
@@ -86,7 +99,12 @@ impl Issuers {
     }
 }
 
-async fn fetch_keys(exchange: &Exchange<'_>, jwt: &JwtAuthorizer, issuer: &str, mut url: String) -> Built<Arc<SigningKeys>> {
+async fn fetch_keys(
+    exchange: &Exchange<'_>,
+    jwt: &JwtAuthorizer,
+    issuer: &str,
+    mut url: String,
+) -> Built<Arc<SigningKeys>> {
     let well_known = |name: &str| format!("{}/.well-known/{name}", issuer.trim_end_matches('/'));
     if jwt.cognito {
         url = well_known("jwks.json");
@@ -106,8 +124,12 @@ async fn get(exchange: &Exchange<'_>, jwt: &JwtAuthorizer, uri: String) -> Built
         return Err(format!("{uri} is plain HTTP, and neither loopback nor a Service"));
     }
     let via = Some(jwt.via.clone()).filter(|alias| !alias.is_empty()).into_iter().collect();
-    let destination = Destination::resolve(&portico_config::Target { uri: uri.clone(), via, ..Default::default() }, exchange)?;
-    let reply = async { integration::fetch(exchange, &destination, Outbound::json(Method::GET, &destination, "")?, MOST_DOCUMENT_BYTES).await };
+    let destination =
+        Destination::resolve(&portico_config::Target { uri: uri.clone(), via, ..Default::default() }, exchange)?;
+    let reply = async {
+        integration::fetch(exchange, &destination, Outbound::json(Method::GET, &destination, "")?, MOST_DOCUMENT_BYTES)
+            .await
+    };
     let reply = reply.await.map_err(|error| error.reason().to_owned())?;
     if reply.status.is_success() { Ok(reply) } else { Err(format!("{uri} answered {}", reply.status)) }
 }

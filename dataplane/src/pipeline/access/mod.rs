@@ -38,8 +38,12 @@ pub(super) async fn authorize(exchange: &mut Exchange<'_>, route: &Route) -> Out
         if let Some(authorizer) = &route.authorizer {
             let identity = identity(exchange, authorizer)?;
             let grant = match &authorizer.kind {
-                AuthorizerKind::Function(function) => Box::pin(function::authorize(exchange, authorizer, function, &identity)).await,
-                AuthorizerKind::Jwt(jwt) => token::authorize(exchange, route, authorizer, jwt, &identity.concat()).await,
+                AuthorizerKind::Function(function) => {
+                    Box::pin(function::authorize(exchange, authorizer, function, &identity)).await
+                }
+                AuthorizerKind::Jwt(jwt) => {
+                    token::authorize(exchange, route, authorizer, jwt, &identity.concat()).await
+                }
             };
             if exchange.record.borrow().rest.as_ref().is_none_or(|steps| steps.authorizer.is_none()) {
                 exchange.record_step(|steps| &mut steps.authorizer, Call::ended(started, &grant));
@@ -67,7 +71,9 @@ fn identity(exchange: &Exchange, authorizer: &Authorizer) -> Outcome<Vec<String>
             return Err(ResponseType::Unauthorized.because(format!("the identity source `{}` is repeated", name())));
         }
         let value = exchange.scope().text(source).filter(|value| !value.trim().is_empty());
-        value.map(String::from).ok_or_else(|| ResponseType::Unauthorized.because(format!("the identity source `{}` is missing", name())))
+        value
+            .map(String::from)
+            .ok_or_else(|| ResponseType::Unauthorized.because(format!("the identity source `{}` is missing", name())))
     };
     authorizer.identity_sources.iter().map(value).collect()
 }

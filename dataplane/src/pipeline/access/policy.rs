@@ -21,7 +21,12 @@ struct Question<'e> {
 
 impl<'e> Question<'e> {
     fn new(exchange: &'e Exchange<'e>, action: &'e str) -> Self {
-        Self { exchange, action, arn: exchange.method_arn(), loose_arn: loosest_reading(exchange.path).map(|path| exchange.arn_for(&path)) }
+        Self {
+            exchange,
+            action,
+            arn: exchange.method_arn(),
+            loose_arn: loosest_reading(exchange.path).map(|path| exchange.arn_for(&path)),
+        }
     }
 
     fn ask<T>(&self, resource: &str, ask: impl Fn(&Request) -> T) -> T {
@@ -32,7 +37,11 @@ impl<'e> Question<'e> {
 
     fn put_to(&self, policy: &Policy) -> Decision {
         let evaluate = |arn: &str| self.ask(arn, |request| policy.evaluate(request));
-        if self.loose_arn.as_deref().map(evaluate) == Some(Decision::Deny) { Decision::Deny } else { evaluate(&self.arn) }
+        if self.loose_arn.as_deref().map(evaluate) == Some(Decision::Deny) {
+            Decision::Deny
+        } else {
+            evaluate(&self.arn)
+        }
     }
 
     fn condition_key(&self, key: &str) -> Vec<String> {
@@ -56,7 +65,8 @@ impl<'e> Question<'e> {
             "aws:principaltype" if principal.is_none() => Some("Anonymous".into()),
             "aws:multifactorauthage" => {
                 let present = of_principal("aws:multifactorauthpresent").is_some_and(|values| values == &["true"]);
-                let issued = of_principal("aws:tokenissuetime").and_then(|values| values.first()?.parse::<jiff::Timestamp>().ok());
+                let issued = of_principal("aws:tokenissuetime")
+                    .and_then(|values| values.first()?.parse::<jiff::Timestamp>().ok());
                 issued.filter(|_| present).map(|issued| (now - issued.as_second()).to_string())
             }
             _ => return of_principal(&key.to_lowercase()).cloned().unwrap_or_default(),
@@ -68,10 +78,14 @@ impl<'e> Question<'e> {
         let (caller, tail) = (&self.exchange.caller, if explicit { " with an explicit deny" } else { "" });
         let message = match (&caller.principal, &caller.grant) {
             (None, Some(_)) => format!("User is not authorized to access this resource{tail}"),
-            (Some(principal), _) => format!("User: {} is not authorized to perform: {} on resource: {}{tail}", principal.arn, self.action, self.arn),
+            (Some(principal), _) => format!(
+                "User: {} is not authorized to perform: {} on resource: {}{tail}",
+                principal.arn, self.action, self.arn
+            ),
             (None, None) => {
                 let account = &self.exchange.snapshot.gateway.settings.account_id;
-                let masked = self.arn.replacen(account, &format!("********{}", account.get(8..).unwrap_or_default()), 1);
+                let masked =
+                    self.arn.replacen(account, &format!("********{}", account.get(8..).unwrap_or_default()), 1);
                 format!("User: anonymous is not authorized to perform: {} on resource: {masked}{tail}", self.action)
             }
         };
@@ -102,7 +116,8 @@ pub(super) fn decide(exchange: &Exchange, action: &str) -> Outcome<()> {
 /// Refuses unless some policy allows `action`, by the guide's outcome tables.
 pub(crate) fn require(exchange: &Exchange, action: &str) -> Outcome<()> {
     let question = Question::new(exchange, action);
-    let resource_side = exchange.deployment().policy.as_ref().map_or(Decision::Silent, |policy| question.put_to(policy));
+    let resource_side =
+        exchange.deployment().policy.as_ref().map_or(Decision::Silent, |policy| question.put_to(policy));
     let (caller_side, same_account) = match (exchange.caller.principal.as_deref(), exchange.caller.grant.as_deref()) {
         (Some(principal), _) => (
             principal.policies.iter().fold(Decision::Silent, |so_far, policy| so_far.and(question.put_to(policy))),
@@ -121,6 +136,9 @@ pub(crate) fn require(exchange: &Exchange, action: &str) -> Outcome<()> {
         (Decision::Deny, _) => Err(question.denial(true, "the caller's policy denies it")),
         (_, Decision::Deny) => Err(question.denial(true, "the resource policy denies it")),
         _ if same_account => Err(question.denial(false, "no policy allows it")),
-        _ => Err(question.denial(false, "a caller from another account needs an Allow in both its own policy and the API's")),
+        _ => {
+            Err(question
+                .denial(false, "a caller from another account needs an Allow in both its own policy and the API's"))
+        }
     }
 }

@@ -20,12 +20,23 @@ use crate::pipeline::{GatewayError, Outcome, ResponseType};
 /// A verified token is trusted from the cache for this long at most.
 const REVERIFY: Duration = Duration::from_secs(300);
 
-pub(super) async fn authorize(exchange: &Exchange<'_>, route: &Route, authorizer: &Authorizer, jwt: &JwtAuthorizer, presented: &str) -> Outcome<Arc<Grant>> {
-    let token = presented.split_once(' ').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")).map_or(presented, |(_, token)| token.trim());
+pub(super) async fn authorize(
+    exchange: &Exchange<'_>,
+    route: &Route,
+    authorizer: &Authorizer,
+    jwt: &JwtAuthorizer,
+    presented: &str,
+) -> Outcome<Arc<Grant>> {
+    let token = presented
+        .split_once(' ')
+        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
+        .map_or(presented, |(_, token)| token.trim());
     let issuer = issuer_of(exchange, jwt, token)?;
     let grant = match verify(exchange, authorizer, jwt, &issuer, token, false).await {
         // The issuer may have rotated its keys.
-        Err(error) if error.reason() == TokenError::UnknownKey.to_string() => Box::pin(verify(exchange, authorizer, jwt, &issuer, token, true)).await?,
+        Err(error) if error.reason() == TokenError::UnknownKey.to_string() => {
+            Box::pin(verify(exchange, authorizer, jwt, &issuer, token, true)).await?
+        }
         other => other?,
     };
     if let Grant::Token(claims) = &*grant {
@@ -37,13 +48,21 @@ pub(super) async fn authorize(exchange: &Exchange<'_>, route: &Route, authorizer
 
 fn invalid(exchange: &Exchange, reason: impl std::fmt::Display) -> GatewayError {
     let error = ResponseType::Unauthorized.because(reason);
-    if exchange.is_http_api() { error.with_header(header::WWW_AUTHENTICATE, value_of("Bearer error=\"invalid_token\"")) } else { error }
+    if exchange.is_http_api() {
+        error.with_header(header::WWW_AUTHENTICATE, value_of("Bearer error=\"invalid_token\""))
+    } else {
+        error
+    }
 }
 
 /// The one of the authorizer's issuers that the token claims. Nothing is ever fetched on a token's own word.
 fn issuer_of<'j>(exchange: &Exchange, jwt: &'j JwtAuthorizer, token: &str) -> Outcome<Cow<'j, str>> {
     let mut issuers = jwt.issuers.iter().filter_map(|written| {
-        let filled = if has_stage_variables(written) { substitute(written, &exchange.variant.variables).into() } else { Cow::from(written) };
+        let filled = if has_stage_variables(written) {
+            substitute(written, &exchange.variant.variables).into()
+        } else {
+            Cow::from(written)
+        };
         if jwt.cognito { cognito_issuer(&filled).map(Cow::from) } else { Some(filled) }
     });
     let claimed = (jwt.issuers.len() > 1).then(|| portico_jwt::unverified_issuer(token).unwrap_or_default());
@@ -51,19 +70,33 @@ fn issuer_of<'j>(exchange: &Exchange, jwt: &'j JwtAuthorizer, token: &str) -> Ou
     issuer.ok_or_else(|| invalid(exchange, "the token's issuer is none of the authorizer's"))
 }
 
-async fn verify(exchange: &Exchange<'_>, authorizer: &Authorizer, jwt: &JwtAuthorizer, issuer: &str, token: &str, refresh: bool) -> Outcome<Arc<Grant>> {
+async fn verify(
+    exchange: &Exchange<'_>,
+    authorizer: &Authorizer,
+    jwt: &JwtAuthorizer,
+    issuer: &str,
+    token: &str,
+    refresh: bool,
+) -> Outcome<Arc<Grant>> {
     let state = &exchange.worker.shared.authorizers;
     let keys: Arc<SigningKeys> = match &jwt.keys {
         KeySource::Inline(keys) => Ok(keys.clone()),
-        KeySource::Part(name) => exchange.tenant.signing_keys.get(name).cloned().ok_or_else(|| "its signing keys are missing".into()),
+        KeySource::Part(name) => {
+            exchange.tenant.signing_keys.get(name).cloned().ok_or_else(|| "its signing keys are missing".into())
+        }
         KeySource::Discovery | KeySource::Url(_) => state.issuers.keys(exchange, jwt, issuer, refresh).await,
     }
     .map_err(|reason: String| ResponseType::AuthorizerConfiguration.because(reason))?;
     let load = async {
-        let expectations = Expectations { issuer: issuer.to_owned(), audiences: jwt.audiences.clone(), leeway: jwt.leeway };
-        let claims = keys.set.verify(token, &expectations, exchange.received).map_err(|error| invalid(exchange, error))?;
+        let expectations =
+            Expectations { issuer: issuer.to_owned(), audiences: jwt.audiences.clone(), leeway: jwt.leeway };
+        let claims =
+            keys.set.verify(token, &expectations, exchange.received).map_err(|error| invalid(exchange, error))?;
         let now = exchange.received.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64();
-        let remaining = claims.get("exp").and_then(Value::as_f64).map_or(0.0, |expiry| (expiry - now).clamp(0.0, REVERIFY.as_secs_f64()));
+        let remaining = claims
+            .get("exp")
+            .and_then(Value::as_f64)
+            .map_or(0.0, |expiry| (expiry - now).clamp(0.0, REVERIFY.as_secs_f64()));
         let expires = exchange.started + Duration::try_from_secs_f64(remaining).unwrap_or_default();
         Ok(Cached { grant: Arc::new(Grant::Token(claims)), expires, bytes: token.len() })
     };
@@ -72,7 +105,13 @@ async fn verify(exchange: &Exchange<'_>, authorizer: &Authorizer, jwt: &JwtAutho
 }
 
 /// Whether this sort of token, with these scopes, is good for the route.
-fn check_use(exchange: &Exchange, route: &Route, authorizer: &Authorizer, jwt: &JwtAuthorizer, claims: &Claims) -> Outcome<()> {
+fn check_use(
+    exchange: &Exchange,
+    route: &Route,
+    authorizer: &Authorizer,
+    jwt: &JwtAuthorizer,
+    claims: &Claims,
+) -> Outcome<()> {
     if jwt.cognito {
         let wanted = if route.scopes.is_empty() { "id" } else { "access" };
         if claims.get("token_use").is_none_or(|kind| kind != wanted) {
@@ -80,12 +119,16 @@ fn check_use(exchange: &Exchange, route: &Route, authorizer: &Authorizer, jwt: &
         }
     }
     if authorizer.validation.is_some() {
-        let audiences = claims.get("aud").map_or(&[][..], |audience| audience.as_array().map_or(std::slice::from_ref(audience), Vec::as_slice));
+        let audiences = claims
+            .get("aud")
+            .map_or(&[][..], |audience| audience.as_array().map_or(std::slice::from_ref(audience), Vec::as_slice));
         if !audiences.iter().filter_map(Value::as_str).any(|audience| passes_validation(authorizer, audience)) {
             return Err(invalid(exchange, "the token's audience does not match identityValidationExpression"));
         }
     }
-    if route.scopes.is_empty() || portico_jwt::scopes(claims).iter().any(|held| route.scopes.iter().any(|wanted| wanted == held)) {
+    if route.scopes.is_empty()
+        || portico_jwt::scopes(claims).iter().any(|held| route.scopes.iter().any(|wanted| wanted == held))
+    {
         return Ok(());
     }
     let kind = if jwt.cognito { ResponseType::Unauthorized } else { ResponseType::AccessDenied };
@@ -96,18 +139,28 @@ fn check_cedar(exchange: &Exchange, route: &Route, jwt: &JwtAuthorizer, issuer: 
     let Some((policies, settings)) = jwt.cedar.as_deref() else { return Ok(()) };
     let mut claims = Cow::Borrowed(claims);
     // Verified Permissions writes a Cognito group as `POOL|GROUP`; the bare name works too.
-    if jwt.cognito && let Some(Value::Array(groups)) = claims.to_mut().get_mut(&settings.groups_claim) {
+    if jwt.cognito
+        && let Some(Value::Array(groups)) = claims.to_mut().get_mut(&settings.groups_claim)
+    {
         let pool = issuer.rsplit('/').next().unwrap_or_default();
-        let qualified: Vec<_> = groups.iter().filter_map(Value::as_str).map(|group| json!(format!("{pool}|{group}"))).collect();
+        let qualified: Vec<_> =
+            groups.iter().filter_map(Value::as_str).map(|group| json!(format!("{pool}|{group}"))).collect();
         groups.extend(qualified);
     }
-    let path: Map<_, _> = exchange.path_variables().map(|(name, value)| (name.into(), json!(crate::text::percent_decoded(value)))).collect();
+    let path: Map<_, _> = exchange
+        .path_variables()
+        .map(|(name, value)| (name.into(), json!(crate::text::percent_decoded(value))))
+        .collect();
     let query: Map<_, _> = exchange.query.pairs().map(|(name, value)| (name.into(), json!(value))).collect();
     let query = portico_cedar::Query {
         namespace: &settings.namespace,
         claims: &claims,
         groups_claim: &settings.groups_claim,
-        action: &format!("{} {}", exchange.method.as_str().to_ascii_lowercase(), if route.path.is_empty() { &route.key } else { &route.path }),
+        action: &format!(
+            "{} {}",
+            exchange.method.as_str().to_ascii_lowercase(),
+            if route.path.is_empty() { &route.key } else { &route.path }
+        ),
         resource: if settings.namespace.is_empty() { &exchange.stage.spec.api } else { &settings.namespace },
         context: &json!({"pathParameters": path, "queryStringParameters": query, "sourceIp": exchange.source_ip, "stage": exchange.stage.spec.name}),
     };
