@@ -10,7 +10,11 @@ use crate::diagnostics;
 use crate::files::{self, InstallationArgs, SourceArgs};
 
 #[derive(clap::Args)]
+#[command(mut_arg("paths", |paths| paths.required(false).required_unless_present("from_stage")))]
 pub(crate) struct Args {
+    /// Export what this Stage serves in the current kubeconfig's cluster, in place of files
+    #[arg(long, env = "PORTICO_FROM_STAGE", value_name = "NAMESPACE/NAME", conflicts_with = "paths")]
+    from_stage: Option<String>,
     #[command(flatten)]
     source: SourceArgs,
     #[command(flatten)]
@@ -60,7 +64,10 @@ enum Extension {
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let installation = args.installation.offline();
-    let (resources, stage) = from_files(&args.source, &installation)?;
+    let (resources, stage) = match &args.from_stage {
+        Some(stage) => from_cluster(stage, args.source.namespace())?,
+        None => from_files(&args.source, &installation)?,
+    };
     let api = &resources.first().context("the revision is empty")?.key;
     let has = |extension| args.extensions.iter().any(|asked| [extension, Extension::Apigateway].contains(asked));
     let scheme = if installation.base_domain.ends_with("localhost") { "http" } else { "https" };
@@ -79,6 +86,15 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     } else {
         portico_import::to_yaml(&document)
     })
+}
+
+fn from_cluster(stage: &str, namespace: &str) -> anyhow::Result<(Vec<Resource>, String)> {
+    let (namespace, name) = stage.split_once('/').unwrap_or((namespace, stage));
+    let is_valid = [namespace, name].into_iter().all(portico_import::is_object_name);
+    anyhow::ensure!(is_valid, "--from-stage takes NAMESPACE/NAME, not `{stage}`");
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let (resources, spec) = runtime.block_on(portico_operator::served_resources(namespace, name))?;
+    Ok((resources, spec.stage_name))
 }
 
 /// The API's resources, and its stage's name if it has a stage.
