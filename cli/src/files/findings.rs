@@ -71,7 +71,7 @@ impl Loaded {
         if let Some((line, _)) = diagnostic.within.filter(|_| diagnostic.pointer.ends_with("/configMapRefs")) {
             problem.message = format!("line {line} of the definition: {}", problem.message);
         }
-        if diagnostic.pointer == "/spec/integration" && diagnostic.reason == "NotFound" && self.is_imported(key) {
+        if diagnostic.message.ends_with("has no integration") && self.is_imported(key) {
             problem.help = Some("add x-amazon-apigateway-integration, or proxy it with --backend URL".into());
         }
         if key.kind == Kind::Stage && self.is_from_flags(key) && diagnostic.message.contains("no UsagePlan") {

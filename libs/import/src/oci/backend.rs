@@ -10,15 +10,6 @@ use crate::{is_object_name, slug};
 /// Each with OCI's default, in seconds.
 const TIMEOUTS: [(&str, f64); 3] =
     [("connectTimeoutInSeconds", 60.0), ("sendTimeoutInSeconds", 10.0), ("readTimeoutInSeconds", 10.0)];
-/// A MOCK takes its status from the template for the request's media type.
-const REQUEST_TYPES: [&str; 6] = [
-    "application/json",
-    "application/octet-stream",
-    "application/x-www-form-urlencoded",
-    "application/xml",
-    "multipart/form-data",
-    "text/plain",
-];
 
 pub(super) fn read(mut backend: Node, path: &str, problems: &Problems) -> Option<Node> {
     let kind = backend.take("type").unwrap_or_else(|| backend.text(""));
@@ -94,8 +85,7 @@ fn stock(backend: &mut Node, problems: &Problems) -> Node {
             body.text(if text.contains(['$', '#']) { literal() } else { text }),
         );
     }
-    let templates: serde_json::Map<_, _> =
-        REQUEST_TYPES.iter().map(|name| (name.to_string(), json!(r#"{"statusCode": 200}"#))).collect();
+    let templates = json!({"$default": r#"{"statusCode": 200}"#});
     backend
         .json(&json!({"type": "MOCK", "requestTemplates": templates}))
         .with("integrationResponses", backend.list([response]))
