@@ -17,8 +17,6 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 use tokio::net::TcpListener;
 
-const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
-
 /// How a replica is doing.
 pub(crate) struct Health {
     pub(crate) ready: AtomicBool,
@@ -90,7 +88,7 @@ impl Health {
         }
         let mut text = String::new();
         // Writing to a String cannot fail.
-        let _ = prometheus_client::encoding::text::encode(&mut text, &registry);
+        let _ = prometheus_client::encoding::prometheus_text::encode(&mut text, &registry);
         text
     }
 
@@ -100,7 +98,7 @@ impl Health {
                 (StatusCode::SERVICE_UNAVAILABLE, "text/plain", "waiting for watches and the control CA\n".into())
             }
             "/readyz" | "/healthz" => (StatusCode::OK, "text/plain", "ok\n".into()),
-            "/metrics" => (StatusCode::OK, OPEN_METRICS, self.metrics()),
+            "/metrics" => (StatusCode::OK, "text/plain; version=0.0.4", self.metrics()),
             _ => (StatusCode::NOT_FOUND, "text/plain", "try /readyz, /healthz or /metrics\n".into()),
         };
         let mut response = Response::new(Full::from(body));

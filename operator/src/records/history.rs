@@ -14,6 +14,8 @@ struct Stored {
     chunks: usize,
     /// The time of creation, which is in whole seconds, and then the resource version.
     age: (i64, u64),
+    /// The last round in which it was in use, or 0 if this replica never saw it so.
+    used: u64,
 }
 
 #[derive(Default)]
@@ -22,6 +24,7 @@ pub(super) struct History {
     apis: HashMap<Key, HashMap<String, Stored>>,
     /// The API and revision of each object.
     objects: HashMap<Key, (Key, String)>,
+    rounds: u64,
 }
 
 impl History {
@@ -61,12 +64,16 @@ impl History {
         stored.is_some_and(|stored| stored.objects.len() >= stored.chunks)
     }
 
-    /// The objects of the revisions that are neither in use nor among the newest `limit` of the others.
-    pub(super) fn surplus<'a>(&self, api: &Key, limit: usize, in_use: impl Iterator<Item = &'a str>) -> Vec<Key> {
-        let Some(revisions) = self.apis.get(api).filter(|revisions| revisions.len() > limit) else { return Vec::new() };
-        let in_use: HashSet<_> = in_use.collect();
-        let mut unused: Vec<_> = revisions.iter().filter(|(name, _)| !in_use.contains(name.as_str())).collect();
-        unused.sort_by_key(|(name, stored)| Reverse((stored.age, *name)));
+    /// The objects of the revisions that are neither in use nor among the `limit` that were last in use. Going by age
+    /// alone would drop the revision that a Stage has just left, which is the one to roll back to.
+    pub(super) fn surplus<'a>(&mut self, api: &Key, limit: usize, in_use: impl Iterator<Item = &'a str>) -> Vec<Key> {
+        let Some(revisions) = self.apis.get_mut(api) else { return Vec::new() };
+        self.rounds += 1;
+        for name in in_use {
+            revisions.get_mut(name).into_iter().for_each(|stored| stored.used = self.rounds);
+        }
+        let mut unused: Vec<_> = revisions.iter().filter(|(_, stored)| stored.used != self.rounds).collect();
+        unused.sort_by_key(|(name, stored)| Reverse((stored.used, stored.age, *name)));
         unused.into_iter().skip(limit).flat_map(|(_, stored)| stored.objects.iter().cloned()).collect()
     }
 }

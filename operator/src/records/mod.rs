@@ -235,7 +235,7 @@ impl Records {
         let unstored: Vec<_> = served.into_iter().flatten().filter(|revision| !self.history.has(revision)).collect();
         writes.extend(unstored.iter().filter_map(|revision| self.store(revision, record)));
         if unstored.is_empty() {
-            writes.extend(self.surplus_revisions(key, record).into_iter().map(Write::Delete));
+            writes.extend(self.surplus_revisions(key).into_iter().map(Write::Delete));
         }
 
         let Some(verdict) = status::judge(&report, &self.fleet) else { return false };
@@ -269,7 +269,8 @@ impl Records {
         (pinned || !self.bursts.contains_key(api)).then(|| Write::Revision { owner, revision: revision.clone() })
     }
 
-    fn surplus_revisions(&self, api: &Key, record: &Record) -> Vec<Key> {
+    fn surplus_revisions(&mut self, api: &Key) -> Vec<Key> {
+        let Some(record) = self.objects.get(api) else { return Vec::new() };
         let Wishes::HistoryLimit(limit) = record.wishes else { return Vec::new() };
         let stages = self.stages.get(&api.namespace).into_iter().flatten().filter_map(|stage| self.objects.get(stage));
         self.history.surplus(api, limit as usize, stages.chain([record]).flat_map(Record::revisions_in_use))

@@ -142,6 +142,9 @@ fn a_pin_is_stored_at_once_and_outlasts_the_history_limit() {
     assert!(replica.stored().len() == 3 && replica.stored().contains(&pinned.as_str()));
     replica.stage(None);
     replica.run(2);
+    assert!(replica.stored().len() == 2 && replica.stored().contains(&pinned.as_str()));
+    replica.apply(Kind::Route, "get", route("http://pets/last"));
+    replica.run(2);
     assert!(replica.stored().len() == 2 && !replica.stored().contains(&pinned.as_str()));
 }
 
