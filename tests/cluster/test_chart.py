@@ -1,0 +1,82 @@
+"""The chart and deploy/, without a cluster."""
+
+import json
+import re
+import sys
+
+import pytest
+import yaml
+from cluster import CHART, ROOT, run, settings, tool
+
+EVERYTHING = {
+    "watchNamespaces": ["a", "b"],
+    "privateService.enabled": True,
+    "dataplane.autoscaling.enabled": True,
+    "dataplane.maxBufferedBytes": 2_000_000_000,
+    "otlp.traceSampleRatio": 0,
+    "redis.urlSecret.name": "redis",
+    "networkPolicy.enabled": True,
+    "monitoring.serviceMonitor.enabled": True,
+    "monitoring.alerts.enabled": True,
+    "monitoring.dashboard.enabled": True,
+}
+
+
+def render(values, **options):
+    return run(tool("helm"), "template", "portico", CHART, *settings({"crds.install": False} | values), **options)
+
+
+def test_generated_files_are_current():
+    tool("helm")
+    run(sys.executable, ROOT / "deploy/generate.py", "--check")
+
+
+def test_every_option_renders_and_renders_the_same_twice():
+    text = render(EVERYTHING).stdout
+    assert render(EVERYTHING).stdout == text
+    objects = {(item["kind"], item["metadata"]["name"]): item for item in yaml.safe_load_all(text) if item}
+    dataplane = objects["Deployment", "portico-dataplane"]["spec"]
+    assert "replicas" not in dataplane
+    args = dataplane["template"]["spec"]["containers"][0]["args"]
+    assert {"--max-buffered-bytes=2000000000", "--trace-sample-ratio=0"} <= set(args)
+    assert (
+        "--shared-store"
+        in objects["Deployment", "portico-operator"]["spec"]["template"]["spec"]["containers"][0]["args"]
+    )
+    assert [rule["resources"] for rule in objects["ClusterRole", "portico-default-operator"]["rules"]] == [
+        ["tokenreviews"]
+    ]
+    assert objects["PrometheusRule", "portico-monitoring"]["spec"]["groups"]
+    assert json.loads(objects["ConfigMap", "portico-monitoring"]["data"]["portico.json"])["panels"]
+
+
+@pytest.mark.parametrize(
+    ("values", "complaint"),
+    [
+        ({"dataplane.replica": 3}, "replica"),
+        ({"aws.accountId": "12"}, "accountId"),
+        ({"valkey.enabled": True, "redis.url": "redis://redis"}, "only one of"),
+        ({"dataplane.proxyProtocol": True}, "needs dataplane.trustedProxies"),
+    ],
+)
+def test_mistaken_values_are_refused(values, complaint):
+    assert complaint in render(values, check=False).stderr
+
+
+def test_the_operator_may_watch_every_kind():
+    manifests = list(yaml.safe_load_all((ROOT / "deploy/portico.yaml").read_text()))
+    role = next(item for item in manifests if item["metadata"]["name"] == "portico-portico-operator")
+    watched = next(rule["resources"] for rule in role["rules"] if rule["apiGroups"] == ["portico.dev"])
+    assert set(watched) == {path.stem for path in (ROOT / "crds").glob("*.yaml")}
+
+
+def test_alerts_fire_when_they_should():
+    run(tool("promtool"), "test", "rules", ROOT / "tests/cluster/alerts.test.yaml")
+
+
+def test_the_dashboards_queries_parse(tmp_path):
+    panels = json.loads((CHART / "files/dashboard.json").read_text())["panels"]
+    queries = [re.sub(r"\$__rate_interval", "5m", target["expr"]) for panel in panels for target in panel["targets"]]
+    rules = [{"record": f"query:{index}", "expr": query} for index, query in enumerate(queries)]
+    (tmp_path / "rules.yaml").write_text(json.dumps({"groups": [{"name": "dashboard", "rules": rules}]}))
+    run(tool("promtool"), "check", "rules", tmp_path / "rules.yaml")
