@@ -1,0 +1,67 @@
+"""Throwaway certificate authorities."""
+
+import datetime
+import ssl
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
+from manifests import secret
+
+PEM = serialization.Encoding.PEM
+NUMBERS = count()
+
+
+def days(offset):
+    return datetime.datetime.now(datetime.UTC) + datetime.timedelta(days=offset)
+
+
+@dataclass
+class Identity:
+    certificate: x509.Certificate
+    key: ec.EllipticCurvePrivateKey
+    folder: Path
+
+    def __post_init__(self):
+        self.pem = self.certificate.public_bytes(PEM).decode()
+        self.key_pem = self.key.private_bytes(PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()).decode()
+        self.file, self.key_file = (self.folder / f"{next(NUMBERS)}.pem" for _ in range(2))
+        self.file.write_text(self.pem)
+        self.key_file.write_text(self.key_pem)
+
+    def issue(self, name, expires=30):
+        return make(self.folder, name, self, expires)
+
+    def secret(self, name, namespace="default"):
+        return secret(name, {"tls.crt": self.pem, "tls.key": self.key_pem}, namespace)
+
+    def revoke(self, *identities):
+        builder = x509.CertificateRevocationListBuilder(self.certificate.subject, days(-1), days(1))
+        builder = builder.add_extension(x509.CRLNumber(1), critical=False)
+        for identity in identities:
+            revoked = x509.RevokedCertificateBuilder(identity.certificate.serial_number, days(-1))
+            builder = builder.add_revoked_certificate(revoked.build())
+        return builder.sign(self.key, hashes.SHA256()).public_bytes(PEM).decode()
+
+    def server_context(self, clients=None):
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        context.load_cert_chain(self.file, self.key_file)
+        if clients:
+            context.verify_mode = ssl.CERT_REQUIRED
+            context.load_verify_locations(clients.file)
+        return context
+
+
+def make(folder, name, issuer=None, expires=30):
+    """An authority, or with an issuer a certificate for the host `name`."""
+    key = ec.generate_private_key(ec.SECP256R1())
+    subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
+    signer, issuer_name = (issuer.key, issuer.certificate.subject) if issuer else (key, subject)
+    builder = x509.CertificateBuilder(issuer_name, subject, key.public_key(), x509.random_serial_number(), days(-2), days(expires))
+    builder = builder.add_extension(x509.BasicConstraints(ca=issuer is None, path_length=None), critical=True)
+    if issuer:
+        builder = builder.add_extension(x509.SubjectAlternativeName([x509.DNSName(name)]), critical=False)
+    return Identity(builder.sign(signer, hashes.SHA256()), key, folder)

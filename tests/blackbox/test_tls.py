@@ -1,0 +1,193 @@
+"""Domains and TLS on both sides, checked with curl and openssl."""
+
+import http.client
+import json
+import socket
+import ssl
+import subprocess
+
+import pki
+import pytest
+from harness import send
+from manifests import api, mock, proxy, resource, route
+
+TLS = ["--tls-listen", "{port}"]
+
+
+@pytest.fixture
+def authority(tmp_path):
+    return pki.make(tmp_path, "authority")
+
+
+def domain(host, authority=None, mappings=None, namespace="default", **spec):
+    name = host.replace("*", "any")
+    mappings = [{"basePath": path, "stageRef": {"name": stage}} for path, stage in (mappings or {"": "api"}).items()]
+    certificate = [authority.issue(host).secret(name, namespace)] if authority else []
+    spec |= {"certificateSecretRef": {"name": name}} if authority else {}
+    return [resource("DomainName", name, namespace, domainName=host, apiMappings=mappings, **spec), *certificate]
+
+
+def curl(gateway, authority, host, path="/a", *flags):
+    """The status and body, or None if the handshake fails."""
+    route_here = ["--noproxy", "*", "--resolve", f"{host}:{gateway.tls_port}:127.0.0.1", "--cacert", authority.file]
+    command = ["curl", "-qs", "-w", "\n%{http_code}", *route_here, *flags, f"https://{host}:{gateway.tls_port}{path}"]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=60, check=False)
+    body, _, status = result.stdout.rpartition("\n")
+    return (int(status), body) if result.returncode == 0 else None
+
+
+def handshake(gateway, host, *flags):
+    """What `openssl s_client` says, or None if it fails."""
+    command = ["openssl", "s_client", "-connect", f"127.0.0.1:{gateway.tls_port}", "-servername", host, *flags]
+    result = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=60, check=False)
+    return result.stdout if result.returncode == 0 else None
+
+
+def as_client(identity):
+    return ["--cert", identity.file, "--key", identity.key_file]
+
+
+def test_domains_by_sni_with_wildcards_and_base_paths(serve, authority):
+    def named(name):
+        return api(route("GET /{p+}", mock(f"{name} $input.params('p') $context.customDomain.basePathMatched")), name=name)
+
+    mappings = {"": "root", "v1": "one", "v1/orders": "orders"}
+    domains = [*domain("shop.test", authority, mappings), *domain("*.shop.test", authority, {"": "one"})]
+    gateway = serve(*named("root"), *named("one"), *named("orders"), *domains, flags=TLS)
+    for path, text in [("/v1/orders/7", "orders 7 v1/orders"), ("/v1/ordersx", "one ordersx v1"), ("/v2/a", "root v2/a (none)")]:
+        assert curl(gateway, authority, "shop.test", path, "--http2") == (200, text)
+    assert curl(gateway, authority, "eu.shop.test", "/a", "--http1.1") == (200, "one a (none)")
+    assert curl(gateway, authority, "a.eu.shop.test") is None
+    assert "ALPN protocol: h2" in handshake(gateway, "shop.test", "-alpn", "h2")
+
+
+def test_a_certificate_is_reloaded_live(serve, authority):
+    served = api(route("GET /a", mock()))
+    gateway = serve(*served, *domain("shop.test", authority), flags=TLS)
+    renewed = domain("shop.test", authority)
+    assert renewed[1]["stringData"]["tls.crt"] not in handshake(gateway, "shop.test")
+    gateway.reload(*served, *renewed)
+    assert renewed[1]["stringData"]["tls.crt"] in handshake(gateway, "shop.test")
+
+
+def test_the_base_domain_follows_each_apis_security_policy(serve, authority):
+    strict = api(route("GET /a", mock()), name="strict", securityPolicy="SecurityPolicy_TLS13_1_3_2025_09")
+    hidden = api(route("GET /a", mock()), name="hidden", disableExecuteApiEndpoint=True)
+    certificate = authority.issue("*.default.portico.localhost").secret("base")
+    manifests = [*api(route("GET /a", mock())), *strict, *hidden, *domain("shop.test", authority, {"": "hidden"}), certificate]
+    gateway = serve(*manifests, flags=[*TLS, "--certificate-secret", "base"])
+    lax, strict, hidden = (f"{name}.default.portico.localhost" for name in ("api", "strict", "hidden"))
+    assert "TLSv1.2" in handshake(gateway, lax, "-tls1_2")
+    assert handshake(gateway, strict, "-tls1_2") is None
+    assert curl(gateway, authority, strict, "/prod/a") == (200, "ok")
+    assert curl(gateway, authority, lax, "/prod/a", "--tls-max", "1.2", "-H", f"Host: {strict}")[0] == 421
+    assert (curl(gateway, authority, hidden, "/prod/a")[0], curl(gateway, authority, "shop.test")[0]) == (403, 200)
+
+
+def hello_offering(group, host):
+    """A ClientHello with one key exchange group and no key share, which a willing server answers with a retry request."""
+
+    def sized(width, data):
+        return len(data).to_bytes(width) + data
+
+    extensions = {
+        0: sized(2, b"\0" + sized(2, host.encode())),
+        10: sized(2, group.to_bytes(2)),
+        13: sized(2, b"\x04\x03"),
+        43: sized(1, b"\x03\x04"),
+        51: sized(2, b""),
+    }
+    encoded = b"".join(number.to_bytes(2) + sized(2, data) for number, data in extensions.items())
+    hello = b"\x03\x03" + bytes(32) + sized(1, b"") + sized(2, b"\x13\x01") + sized(1, b"\0") + sized(2, encoded)
+    return b"\x16\x03\x01" + sized(2, b"\x01" + sized(3, hello))
+
+
+def test_post_quantum_key_exchange_follows_the_policy(serve, authority):
+    policies = {"pq.test": "SecurityPolicy_TLS13_1_2_PQ_2025_09", "old.test": "SecurityPolicy_TLS13_1_2_2021_06"}
+    domains = [manifest for host, name in policies.items() for manifest in domain(host, authority, securityPolicy=name)]
+    gateway = serve(*api(route("GET /a", mock())), *domains, flags=TLS)
+
+    def accepts(host, group):
+        with socket.create_connection(("127.0.0.1", gateway.tls_port), timeout=60) as connection:
+            connection.sendall(hello_offering(group, host))
+            return connection.recv(1) == b"\x16"
+
+    x25519, x25519_mlkem768 = 0x001D, 0x11EC
+    assert [accepts(host, group) for host in policies for group in (x25519, x25519_mlkem768)] == [True, True, True, False]
+
+
+def test_strict_access_matches_host_with_sni(serve, authority):
+    domains = [*domain("strict.test", authority, endpointAccessMode="STRICT"), *domain("basic.test", authority)]
+    gateway = serve(*api(route("GET /a", mock())), *domains, flags=TLS)
+    assert curl(gateway, authority, "strict.test")[0] == 200
+    assert curl(gateway, authority, "strict.test", "/a", "-H", "Host: basic.test")[0] == 200
+    assert curl(gateway, authority, "basic.test", "/a", "-H", "Host: strict.test")[0] == 421
+
+
+def test_mutual_tls(serve, authority, tmp_path):
+    clients = pki.make(tmp_path, "clients")
+    ann, bob, expired, stranger = clients.issue("ann"), clients.issue("bob"), clients.issue("old", -1), authority.issue("eve")
+    template = "$context.identity.clientCert.subjectDN $context.identity.clientCert.issuerDN"
+    fixed = [*api(route("GET /a", mock(template))), *domain("open.test", authority)]
+
+    def mutual(*revoked):
+        settings = {"truststore": {"inline": clients.pem}, "revocationLists": {"inline": clients.revoke(*revoked)}}
+        return domain("mutual.test", authority, mutualTlsAuthentication=settings)
+
+    gateway = serve(*fixed, *mutual(bob), flags=TLS)
+    assert curl(gateway, authority, "mutual.test", "/a", *as_client(ann)) == (200, "CN=ann CN=clients")
+    for flags in ([], as_client(bob), as_client(expired), as_client(stranger)):
+        assert curl(gateway, authority, "mutual.test", "/a", *flags) is None
+    assert "CN = clients" in handshake(gateway, "mutual.test", "-cert", ann.file, "-key", ann.key_file).replace("CN=", "CN = ")
+    assert handshake(gateway, "mutual.test", "-tls1_2") is None
+    assert curl(gateway, authority, "open.test", "/a", "-H", "Host: mutual.test", *as_client(ann))[0] == 421
+    assert gateway.get("/a", {"Host": "mutual.test"}).status == 403
+
+    context = ssl.create_default_context(cafile=authority.file)
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    context.load_cert_chain(ann.file, ann.key_file)
+    connection = http.client.HTTPConnection("127.0.0.1", gateway.tls_port)
+    connection.sock = context.wrap_socket(socket.create_connection(("127.0.0.1", gateway.tls_port)), server_hostname="mutual.test")
+    assert send(connection, "GET", "/a", {"Host": "mutual.test"}).status == 200
+    gateway.reload(*fixed, *mutual(ann))
+    assert send(connection, "GET", "/a", {"Host": "mutual.test"}).status == 403, "revocation reaches an open connection"
+
+
+def test_backend_certificates_are_checked(serve, backend, authority, tmp_path):
+    origin = backend(tls=authority.issue("inner.test").server_context())
+    expired = backend(tls=authority.issue("inner.test", -1).server_context())
+    named = {"serverNameToVerify": "inner.test"}
+    lax = {**named, "insecureSkipVerification": True}
+    cases = {
+        "private-ca": (proxy("https://inner.test/", backendRef={"name": "trusting"}), 200),
+        "named": (proxy("https://other.test/", backendRef={"name": "trusting"}, tlsConfig=named), 200),
+        "wrong-name": (proxy("https://other.test/", backendRef={"name": "trusting"}), 504),
+        "unknown-ca": (proxy(origin.url, tlsConfig=named), 504),
+        "any-ca": (proxy(origin.url, tlsConfig=lax), 200),
+        "any-ca-wrong-name": (proxy(origin.url, tlsConfig={"insecureSkipVerification": True}), 504),
+        "any-ca-expired": (proxy(expired.url, tlsConfig=lax), 504),
+        "unknown-ca-again": (proxy(origin.url, tlsConfig=named), 504),
+    }
+    trusting = resource("Backend", "trusting", url=origin.url, tls={"caBundle": {"inline": authority.pem}})
+    gateway = serve(*api(*(route(f"GET /{name}", integration) for name, (integration, _) in cases.items()), trusting))
+    assert {name: gateway.get(f"/prod/{name}").status for name in cases} == {name: status for name, (_, status) in cases.items()}
+
+
+def test_a_stage_presents_its_own_client_certificate(serve, backend, authority):
+    origin = backend(lambda handler: json.dumps(handler.connection.getpeercert()["subject"]), authority.issue("inner.test").server_context(authority))
+    integration = proxy(origin.url, tlsConfig={"serverNameToVerify": "inner.test", "insecureSkipVerification": True})
+    bare = resource("Stage", "bare", apiRef={"name": "api"}, stageName="bare")
+    gateway = serve(*api(route("GET /a", integration), bare, authority.issue("prod").secret("own"), stage={"clientCertificateSecretRef": {"name": "own"}}))
+    assert gateway.get("/prod/a").json == [[["commonName", "prod"]]]
+    assert gateway.get("/bare/a").status == 504
+
+
+def test_dual_stack_unless_an_api_says_ipv4(serve):
+    try:
+        socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+    except OSError:
+        pytest.skip("this machine has no IPv6 loopback")
+    manifests = [*api(route("GET /a", mock("$context.identity.sourceIp"))), *api(route("GET /a", mock()), name="four", endpointConfiguration={"ipAddressType": "ipv4"})]
+    gateway = serve(*manifests, flags=["--listen", "[::1]:0"])
+    answers = [send(http.client.HTTPConnection("::1", gateway.port), "GET", "/prod/a", {"Host": f"{name}.default.portico.localhost"}) for name in ("api", "four")]
+    assert (answers[0].text, answers[1].status) == ("::1", 403)
