@@ -6,6 +6,7 @@ from itertools import count
 from pathlib import Path
 
 import pytest
+
 from harness import Backend, Gateway, environment, eventually, free_port, is_listening
 
 
@@ -59,6 +60,8 @@ def function(portico, daemon):
 
     def start(*command, flags=(), **env):
         flags = ["--listen", "127.0.0.1:{port}", *flags]
-        return daemon(portico, "function", *flags, "--", *command, PORTICO_DRAIN_DELAY="0", PORTICO_CONCURRENCY="2", **env)
+        return daemon(
+            portico, "function", *flags, "--", *command, PORTICO_DRAIN_DELAY="0", PORTICO_CONCURRENCY="2", **env
+        )
 
     return start

@@ -104,7 +104,11 @@ class Gateway:
         assert self.process.poll() is None, self.log
         listeners = re.findall(r"listening address=\S+:(\d+) tls=(\w+) private=(\w+)", self.log)
         ports = {(tls == "true", private == "true"): int(port) for port, tls, private in listeners}
-        self.port, self.tls_port, self.private_port = ports[False, False], ports.get((True, False)), ports.get((False, True))
+        self.port, self.tls_port, self.private_port = (
+            ports[False, False],
+            ports.get((True, False)),
+            ports.get((False, True)),
+        )
         self.admin_port = int(eventually(lambda: re.search(r"admin listening address=\S+:(\d+)\n", self.log))[1])
         self.url = f"http://127.0.0.1:{self.port}"
 
@@ -215,7 +219,9 @@ class Handler(BaseHTTPRequestHandler):
         self.wfile.write(b"" if self.command == "HEAD" else body)
 
     def begin_chunks(self, content_type="text/event-stream"):
-        self.wfile.write(f"HTTP/1.1 200 OK\r\nContent-Type: {content_type}\r\nTransfer-Encoding: chunked\r\n\r\n".encode())
+        self.wfile.write(
+            f"HTTP/1.1 200 OK\r\nContent-Type: {content_type}\r\nTransfer-Encoding: chunked\r\n\r\n".encode()
+        )
 
     def chunk(self, data):
         self.wfile.write(b"%x\r\n%b\r\n" % (len(data), data))

@@ -11,7 +11,12 @@ def resource(kind, name, /, namespace="default", **spec):
 
 
 def secret(name, entries, namespace="default"):
-    return {"apiVersion": "v1", "kind": "Secret", "metadata": {"name": name, "namespace": namespace}, "stringData": entries}
+    return {
+        "apiVersion": "v1",
+        "kind": "Secret",
+        "metadata": {"name": name, "namespace": namespace},
+        "stringData": entries,
+    }
 
 
 def api(*members, kind="RestApi", name="api", namespace="default", stage=None, **spec):

@@ -9,6 +9,7 @@ from pathlib import Path
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
+
 from manifests import secret
 
 PEM = serialization.Encoding.PEM
@@ -27,7 +28,9 @@ class Identity:
 
     def __post_init__(self):
         self.pem = self.certificate.public_bytes(PEM).decode()
-        self.key_pem = self.key.private_bytes(PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()).decode()
+        self.key_pem = self.key.private_bytes(
+            PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+        ).decode()
         self.file, self.key_file = (self.folder / f"{next(NUMBERS)}.pem" for _ in range(2))
         self.file.write_text(self.pem)
         self.key_file.write_text(self.key_pem)
@@ -60,7 +63,9 @@ def make(folder, name, issuer=None, expires=30):
     key = ec.generate_private_key(ec.SECP256R1())
     subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
     signer, issuer_name = (issuer.key, issuer.certificate.subject) if issuer else (key, subject)
-    builder = x509.CertificateBuilder(issuer_name, subject, key.public_key(), x509.random_serial_number(), days(-2), days(expires))
+    builder = x509.CertificateBuilder(
+        issuer_name, subject, key.public_key(), x509.random_serial_number(), days(-2), days(expires)
+    )
     builder = builder.add_extension(x509.BasicConstraints(ca=issuer is None, path_length=None), critical=True)
     if issuer:
         builder = builder.add_extension(x509.SubjectAlternativeName([x509.DNSName(name)]), critical=False)

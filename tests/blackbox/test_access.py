@@ -10,6 +10,7 @@ import pytest
 from botocore import auth
 from botocore.awsrequest import AWSRequest
 from botocore.credentials import Credentials
+
 from harness import eventually
 from manifests import api, aws_keys, lambda_proxy, mock, policy, proxy, resource, route, statement
 
@@ -23,13 +24,29 @@ def principal(name, *policies, token=None, **spec):
     return [described, aws_keys(name, name.upper(), f"{name}-secret", token)]
 
 
-def signed(name, method, target, body=None, token=None, presigned=False, region="us-east-1", service="execute-api", key=None, headers=None):
+def signed(
+    name,
+    method,
+    target,
+    body=None,
+    token=None,
+    presigned=False,
+    region="us-east-1",
+    service="execute-api",
+    key=None,
+    headers=None,
+):
     """The arguments of `Gateway.request`."""
     request = AWSRequest(method, f"http://gateway.test{target}", headers, body)
     credentials = Credentials(name.upper(), key or f"{name}-secret", token)
     (auth.SigV4QueryAuth if presigned else auth.SigV4Auth)(credentials, service, region).add_auth(request)
     url = urlsplit(request.url)
-    return {"method": method, "target": f"{url.path}?{url.query}".rstrip("?"), "headers": dict(request.headers), "body": body}
+    return {
+        "method": method,
+        "target": f"{url.path}?{url.query}".rstrip("?"),
+        "headers": dict(request.headers),
+        "body": body,
+    }
 
 
 def hours_ago(hours):
@@ -40,7 +57,11 @@ def hours_ago(hours):
 @pytest.mark.parametrize("presigned", [False, True])
 def test_requests_signed_by_botocore_pass_and_no_others(serve, backend, presigned):
     origin = backend()
-    principals = [*principal("ann", ALLOW), *principal("tem", ALLOW, token="session"), *principal("old", ALLOW, expiration="2020-01-01T00:00:00Z")]
+    principals = [
+        *principal("ann", ALLOW),
+        *principal("tem", ALLOW, token="session"),
+        *principal("old", ALLOW, expiration="2020-01-01T00:00:00Z"),
+    ]
     gateway = serve(*api(route("ANY /{p+}", proxy(origin.url), **IAM), *principals))
     body = None if presigned else b"{}"
 
@@ -60,7 +81,11 @@ def test_requests_signed_by_botocore_pass_and_no_others(serve, backend, presigne
         "body": {**good, "body": b"[]"},
         "host": {**good, "headers": {**good["headers"], "Host": "other.test"}},
         "override": {**good, "headers": {**good["headers"], "X-HTTP-Method-Override": "DELETE"}},
-        "algorithm": {**good, "target": good["target"].replace("SHA256", "SHA1"), "headers": {k: v.replace("SHA256", "SHA1") for k, v in good["headers"].items()}},
+        "algorithm": {
+            **good,
+            "target": good["target"].replace("SHA256", "SHA1"),
+            "headers": {k: v.replace("SHA256", "SHA1") for k, v in good["headers"].items()},
+        },
         "secret": sign(key="guess"),
         "unknown key": sign("eve"),
         "region": sign(region="eu-west-1"),
@@ -81,15 +106,24 @@ EFFECTS = ["Allow", "Silent", "Deny"]
 
 
 def side(effects_by_path, **more):
-    statements = [statement(effect, f"arn:aws:execute-api:*:*:*/prod/GET/{path}", **more) for path, effect in effects_by_path if effect != "Silent"]
+    statements = [
+        statement(effect, f"arn:aws:execute-api:*:*:*/prod/GET/{path}", **more)
+        for path, effect in effects_by_path
+        if effect != "Silent"
+    ]
     return policy(*statements)
 
 
 def test_every_row_of_both_outcome_tables(serve):
     rows = [(caller, api_side) for caller in EFFECTS for api_side in EFFECTS]
     identity = side((f"{caller}/{api_side}", caller) for caller, api_side in rows)
-    resource_policy = side(((f"{caller}/{api_side}", api_side) for caller, api_side in rows), Principal={"AWS": [ACCOUNT, OTHER_ACCOUNT]})
-    principals = [*principal("own", identity), *principal("far", identity, arn=f"arn:aws:iam::{OTHER_ACCOUNT}:user/far")]
+    resource_policy = side(
+        ((f"{caller}/{api_side}", api_side) for caller, api_side in rows), Principal={"AWS": [ACCOUNT, OTHER_ACCOUNT]}
+    )
+    principals = [
+        *principal("own", identity),
+        *principal("far", identity, arn=f"arn:aws:iam::{OTHER_ACCOUNT}:user/far"),
+    ]
     gateway = serve(*api(route("GET /{p+}", mock(), **IAM), *principals, policy=resource_policy))
 
     def admitted(name):
@@ -102,13 +136,25 @@ def test_every_row_of_both_outcome_tables(serve):
 
 
 def test_a_principal_feeds_conditions_and_context(serve):
-    conditions = {"StringEquals": {"aws:PrincipalTag/Team": "red", "aws:PrincipalOrgID": "o-1"}, "Bool": {"aws:SecureTransport": "false"}}
+    conditions = {
+        "StringEquals": {"aws:PrincipalTag/Team": "red", "aws:PrincipalOrgID": "o-1"},
+        "Bool": {"aws:SecureTransport": "false"},
+    }
     template = "$context.identity.userArn $context.identity.accountId $context.identity.principalOrgId $context.identity.accessKey"
-    principals = [*principal("ann", tags={"Team": "red"}, organizationId="o-1"), *principal("bob", tags={"Team": "blue"}, organizationId="o-1")]
+    principals = [
+        *principal("ann", tags={"Team": "red"}, organizationId="o-1"),
+        *principal("bob", tags={"Team": "blue"}, organizationId="o-1"),
+    ]
     allowed = policy(statement("Allow", "execute-api:/*", Principal="*", Condition=conditions))
     gateway = serve(*api(route("GET /a", mock(template), **IAM), *principals, policy=allowed))
-    assert gateway.request(**signed("ann", "GET", "/prod/a")).text == f"arn:aws:iam::{ACCOUNT}:user/ann {ACCOUNT} o-1 ANN"
-    assert gateway.request(**signed("bob", "GET", "/prod/a")).json["Message"].startswith(f"User: arn:aws:iam::{ACCOUNT}:user/bob is not authorized")
+    assert (
+        gateway.request(**signed("ann", "GET", "/prod/a")).text == f"arn:aws:iam::{ACCOUNT}:user/ann {ACCOUNT} o-1 ANN"
+    )
+    assert (
+        gateway.request(**signed("bob", "GET", "/prod/a"))
+        .json["Message"]
+        .startswith(f"User: arn:aws:iam::{ACCOUNT}:user/bob is not authorized")
+    )
 
 
 def test_a_principal_belongs_to_its_namespace(serve):
@@ -133,7 +179,11 @@ def test_a_plain_service_authorizes_with_merged_misses_and_a_flush(serve, backen
 
     def decide(handler):
         release.wait(60)
-        return {"principalId": "ann", "policyDocument": ALLOW} if handler.call.json["authorizationToken"] == "good" else handler.reply(401)
+        return (
+            {"principalId": "ann", "policyDocument": ALLOW}
+            if handler.call.json["authorizationToken"] == "good"
+            else handler.reply(401)
+        )
 
     def manifests(token):
         guarded = route("GET /a", mock("$context.authorizer.principalId"), authorizerRef={"name": "login"})
@@ -183,7 +233,12 @@ def test_no_spelling_of_a_protected_path_passes_by_an_open_greedy_route(serve, b
     statuses = {path: gateway.request("DELETE", "/prod" + path).status for path in DISGUISES}
     assert set(statuses.values()) <= {400, 403}, statuses
     for method, override in [("GET", "DELETE"), ("POST", "delete"), ("delete", None)]:
-        assert gateway.request(method, "/prod/admin/users", {"X-HTTP-Method-Override": override} if override else {}).status == 403
+        assert (
+            gateway.request(
+                method, "/prod/admin/users", {"X-HTTP-Method-Override": override} if override else {}
+            ).status
+            == 403
+        )
     assert origin.calls == []
     assert gateway.request("DELETE", "/prod/files/a%2Fb").status == 200
     assert origin.last.target == "/files/a%2Fb"
@@ -195,10 +250,18 @@ def from_address(*ranges, key="aws:SourceIp"):
 
 @pytest.mark.parametrize(
     ("trusted", "forwarded", "status"),
-    [(None, "192.0.2.1", 403), ("127.0.0.0/8", "192.0.2.1", 200), ("127.0.0.0/8", "192.0.2.1, 198.51.100.1", 403), ("127.0.0.0/8", "192.0.2.1, 127.0.0.2", 200)],
+    [
+        (None, "192.0.2.1", 403),
+        ("127.0.0.0/8", "192.0.2.1", 200),
+        ("127.0.0.0/8", "192.0.2.1, 198.51.100.1", 403),
+        ("127.0.0.0/8", "192.0.2.1, 127.0.0.2", 200),
+    ],
 )
 def test_forwarded_addresses_count_only_from_trusted_proxies(serve, trusted, forwarded, status):
-    gateway = serve(*api(route("GET /a", mock()), policy=from_address("192.0.2.0/24")), flags=["--trusted-proxies", trusted] if trusted else [])
+    gateway = serve(
+        *api(route("GET /a", mock()), policy=from_address("192.0.2.0/24")),
+        flags=["--trusted-proxies", trusted] if trusted else [],
+    )
     assert gateway.get("/prod/a", {"X-Forwarded-For": forwarded}).status == status
 
 
@@ -216,12 +279,21 @@ def test_the_proxy_protocol_names_the_client(serve):
 
 def test_a_private_api_answers_on_its_own_listener_only(serve):
     def manifests(endpoint, listed=()):
-        conditions = {"StringEquals": {"aws:SourceVpce": endpoint, "aws:SourceVpc": "vpc-1"}, "IpAddress": {"aws:VpcSourceIp": "127.0.0.0/8"}}
+        conditions = {
+            "StringEquals": {"aws:SourceVpce": endpoint, "aws:SourceVpc": "vpc-1"},
+            "IpAddress": {"aws:VpcSourceIp": "127.0.0.0/8"},
+        }
         allowed = policy(statement("Allow", "execute-api:/*", Principal="*", Condition=conditions))
         template = "$context.identity.vpcId $context.identity.vpceId"
-        return api(route("GET /a", mock(template)), policy=allowed, endpointConfiguration={"types": ["PRIVATE"], "vpcEndpointIds": list(listed)})
+        return api(
+            route("GET /a", mock(template)),
+            policy=allowed,
+            endpointConfiguration={"types": ["PRIVATE"], "vpcEndpointIds": list(listed)},
+        )
 
-    gateway = serve(*manifests("vpce-1"), flags=["--private-listen", "{port}", "--vpc-id", "vpc-1", "--vpc-endpoint-id", "vpce-1"])
+    gateway = serve(
+        *manifests("vpce-1"), flags=["--private-listen", "{port}", "--vpc-id", "vpc-1", "--vpc-endpoint-id", "vpce-1"]
+    )
     assert gateway.get("/prod/a", port=gateway.private_port).text == "vpc-1 vpce-1"
     assert gateway.get("/prod/a").status == 403
     for refused in (manifests("vpce-2"), manifests("vpce-1", ["vpce-2"])):

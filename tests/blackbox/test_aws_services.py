@@ -12,6 +12,7 @@ from botocore.auth import SigV4Auth
 from botocore.awsrequest import AWSRequest
 from botocore.config import Config
 from botocore.credentials import Credentials
+
 from harness import REAL_APIS, environment, eventually, free_port, is_listening, needs_real_apis
 from manifests import api, aws_keys, custom, lambda_proxy, resource, route
 
@@ -32,11 +33,18 @@ class Moto:
         return url, self.sqs.get_queue_attributes(QueueUrl=url, AttributeNames=["QueueArn"])["Attributes"]["QueueArn"]
 
     def messages(self, url):
-        return self.sqs.receive_message(QueueUrl=url, MaxNumberOfMessages=10, MessageAttributeNames=["All"]).get("Messages", [])
+        return self.sqs.receive_message(QueueUrl=url, MaxNumberOfMessages=10, MessageAttributeNames=["All"]).get(
+            "Messages", []
+        )
 
     def table(self):
-        key = {"KeySchema": [{"AttributeName": "id", "KeyType": "HASH"}], "AttributeDefinitions": [{"AttributeName": "id", "AttributeType": "S"}]}
-        return self.dynamodb.create_table(TableName=uuid4().hex, BillingMode="PAY_PER_REQUEST", **key)["TableDescription"]["TableName"]
+        key = {
+            "KeySchema": [{"AttributeName": "id", "KeyType": "HASH"}],
+            "AttributeDefinitions": [{"AttributeName": "id", "AttributeType": "S"}],
+        }
+        return self.dynamodb.create_table(TableName=uuid4().hex, BillingMode="PAY_PER_REQUEST", **key)[
+            "TableDescription"
+        ]["TableName"]
 
     def stream(self):
         name = uuid4().hex
@@ -44,12 +52,16 @@ class Moto:
         return name
 
     def records(self, stream):
-        start = self.kinesis.get_shard_iterator(StreamName=stream, ShardId="shardId-000000000000", ShardIteratorType="TRIM_HORIZON")
+        start = self.kinesis.get_shard_iterator(
+            StreamName=stream, ShardId="shardId-000000000000", ShardIteratorType="TRIM_HORIZON"
+        )
         return [record["Data"] for record in self.kinesis.get_records(ShardIterator=start["ShardIterator"])["Records"]]
 
     def machine(self):
         definition = json.dumps({"StartAt": "a", "States": {"a": {"Type": "Pass", "End": True}}})
-        return self.stepfunctions.create_state_machine(name=uuid4().hex, definition=definition, roleArn=ROLE)["stateMachineArn"]
+        return self.stepfunctions.create_state_machine(name=uuid4().hex, definition=definition, roleArn=ROLE)[
+            "stateMachineArn"
+        ]
 
     def events_from(self, source):
         """The URL of a queue that gets the source's events."""
@@ -79,7 +91,10 @@ def call(serve, aws):
     """Serves one integration, and posts to it."""
 
     def run(integration, body, kind="RestApi"):
-        gateway = serve(*api(route("POST /{key+}", {"credentials": ROLE, **integration}), kind=kind), env={"AWS_ENDPOINT_URL": aws.url})
+        gateway = serve(
+            *api(route("POST /{key+}", {"credentials": ROLE, **integration}), kind=kind),
+            env={"AWS_ENDPOINT_URL": aws.url},
+        )
         answer = gateway.post("/prod/a/b.txt", body)
         assert answer.status == 200, (answer, gateway.log)
         return answer
@@ -89,7 +104,9 @@ def call(serve, aws):
 
 def action(service, name, template=None, **mappings):
     parameters = {f"integration.request.querystring.{key}": source for key, source in mappings.items()}
-    return custom("AWS", f"{SERVICE}:{service}:action/{name}", request=template, httpMethod="POST", requestParameters=parameters)
+    return custom(
+        "AWS", f"{SERVICE}:{service}:action/{name}", request=template, httpMethod="POST", requestParameters=parameters
+    )
 
 
 def test_sqs_by_path(call, aws):
@@ -117,13 +134,23 @@ def test_s3_with_and_without_a_subdomain(call, aws, uri):
 
 def test_dynamodb(call, aws):
     table = aws.table()
-    call(action("dynamodb", "PutItem", '{"TableName": "' + table + '", "Item": {"id": {"S": $input.json("$.id")}}}'), {"id": "7"})
+    call(
+        action("dynamodb", "PutItem", '{"TableName": "' + table + '", "Item": {"id": {"S": $input.json("$.id")}}}'),
+        {"id": "7"},
+    )
     assert aws.dynamodb.scan(TableName=table)["Items"] == [{"id": {"S": "7"}}]
 
 
 def test_kinesis(call, aws):
     stream = aws.stream()
-    call(action("kinesis", "PutRecord", '{"StreamName": "' + stream + '", "PartitionKey": "p", "Data": "$util.base64Encode($input.body)"}'), "x")
+    call(
+        action(
+            "kinesis",
+            "PutRecord",
+            '{"StreamName": "' + stream + '", "PartitionKey": "p", "Data": "$util.base64Encode($input.body)"}',
+        ),
+        "x",
+    )
     assert aws.records(stream) == [b"x"]
 
 
@@ -146,7 +173,13 @@ def subtype(name, **parameters):
 def test_the_sqs_subtypes(call, aws):
     url, _ = aws.queue()
     attributes = '{"colour": {"DataType": "String", "StringValue": "${request.body.colour}"}}'
-    sending = subtype("SQS-SendMessage", QueueUrl=url, MessageBody="$request.body.text", MessageAttributes=attributes, Region="us-east-1")
+    sending = subtype(
+        "SQS-SendMessage",
+        QueueUrl=url,
+        MessageBody="$request.body.text",
+        MessageAttributes=attributes,
+        Region="us-east-1",
+    )
     call(sending, {"text": "one", "colour": "red"}, "HttpApi")
     receiving = subtype("SQS-ReceiveMessage", QueueUrl=url, VisibilityTimeout="0", MessageAttributeNames='["All"]')
     received = call(receiving, "", "HttpApi").text
@@ -169,11 +202,24 @@ def test_the_step_functions_subtypes(call, aws):
 
 def test_the_subtypes_that_moto_lacks_send_what_aws_expects(serve, backend):
     service = backend()
-    sync = subtype("StepFunctions-StartSyncExecution", StateMachineArn="arn:m", Input="$request.body", Region="$request.querystring.region")
-    config = subtype("AppConfig-GetConfiguration", Application="a", Environment="e", Configuration="$request.path.name", ClientId="c")
-    gateway = serve(*api(route("POST /sync", sync), route("GET /{name}", config), kind="HttpApi"), env={"AWS_ENDPOINT_URL": service.url})
+    sync = subtype(
+        "StepFunctions-StartSyncExecution",
+        StateMachineArn="arn:m",
+        Input="$request.body",
+        Region="$request.querystring.region",
+    )
+    config = subtype(
+        "AppConfig-GetConfiguration", Application="a", Environment="e", Configuration="$request.path.name", ClientId="c"
+    )
+    gateway = serve(
+        *api(route("POST /sync", sync), route("GET /{name}", config), kind="HttpApi"),
+        env={"AWS_ENDPOINT_URL": service.url},
+    )
     assert gateway.post("/prod/sync?region=eu-west-1", "{}").status == 200
-    assert (service.last.headers["X-Amz-Target"], service.last.json) == ("AWSStepFunctions.StartSyncExecution", {"stateMachineArn": "arn:m", "input": "{}"})
+    assert (service.last.headers["X-Amz-Target"], service.last.json) == (
+        "AWSStepFunctions.StartSyncExecution",
+        {"stateMachineArn": "arn:m", "input": "{}"},
+    )
     assert "/eu-west-1/states/aws4_request" in service.last.headers["Authorization"]
     assert gateway.post("/prod/sync?region=s3", "{}").status == 400
     gateway.get("/prod/x%20y")
@@ -183,7 +229,9 @@ def test_the_subtypes_that_moto_lacks_send_what_aws_expects(serve, backend):
 def test_a_backend_can_stand_for_a_service(serve, aws):
     table = aws.table()
     stand_in = resource("Backend", "db", awsServices=["dynamodb"], url=aws.url, credentialsSecretRef={"name": "keys"})
-    gateway = serve(*api(route("POST /a", action("dynamodb", "DescribeTable")), stand_in, aws_keys("keys", "test", "test")))
+    gateway = serve(
+        *api(route("POST /a", action("dynamodb", "DescribeTable")), stand_in, aws_keys("keys", "test", "test"))
+    )
     assert gateway.post("/prod/a", {"TableName": table}).json["Table"]["TableName"] == table
 
 
@@ -192,27 +240,43 @@ def signer_of(call, secret_key):
     authorization = call.headers["Authorization"]
     key_id, _, region, service, _ = authorization.split("Credential=")[1].split(",")[0].split("/")
     names = authorization.split("SignedHeaders=")[1].split(",")[0].split(";")
-    request = AWSRequest(call.method, f"http://{call.headers['Host']}{call.target}", {n: call.headers[n] for n in names}, call.body)
+    request = AWSRequest(
+        call.method, f"http://{call.headers['Host']}{call.target}", {n: call.headers[n] for n in names}, call.body
+    )
     request.context["timestamp"] = call.headers["X-Amz-Date"]
     signer = SigV4Auth(Credentials(key_id, secret_key), service, region)
-    assert authorization.endswith(signer.signature(signer.string_to_sign(request, signer.canonical_request(request)), request))
+    assert authorization.endswith(
+        signer.signature(signer.string_to_sign(request, signer.canonical_request(request)), request)
+    )
     return key_id
 
 
 def security_token_service(handler):
     if handler.call.path == "/pod-identity":
-        return {"AccessKeyId": "POD", "SecretAccessKey": "pod-secret", "Token": "t", "Expiration": "2099-01-01T00:00:00Z"}
+        return {
+            "AccessKeyId": "POD",
+            "SecretAccessKey": "pod-secret",
+            "Token": "t",
+            "Expiration": "2099-01-01T00:00:00Z",
+        }
     if not handler.call.body.startswith(b"Action="):
         return {"statusCode": 200}
     name = parse_qs(handler.call.body.decode())["Action"][0]
-    keys = f"<AccessKeyId>{name}</AccessKeyId><SecretAccessKey>sts-secret</SecretAccessKey><SessionToken>t</SessionToken>"
+    keys = (
+        f"<AccessKeyId>{name}</AccessKeyId><SecretAccessKey>sts-secret</SecretAccessKey><SessionToken>t</SessionToken>"
+    )
     return f"<{name}Response><Credentials>{keys}<Expiration>2099-01-01T00:00:00Z</Expiration></Credentials></{name}Response>"
 
 
 def test_a_secret_assumes_the_integrations_role_once(serve, backend):
     service = backend(security_token_service)
-    keys = [resource("Backend", "aws", awsServices=["*"], credentialsSecretRef={"name": "keys"}), aws_keys("keys", "TENANT", "tenant-secret")]
-    gateway = serve(*api(route("GET /a", lambda_proxy("f:live", credentials=ROLE)), *keys), env={"AWS_ENDPOINT_URL": service.url})
+    keys = [
+        resource("Backend", "aws", awsServices=["*"], credentialsSecretRef={"name": "keys"}),
+        aws_keys("keys", "TENANT", "tenant-secret"),
+    ]
+    gateway = serve(
+        *api(route("GET /a", lambda_proxy("f:live", credentials=ROLE)), *keys), env={"AWS_ENDPOINT_URL": service.url}
+    )
     assert [gateway.get("/prod/a").status for _ in range(3)] == [200] * 3
     assumption, *invocations = service.calls
     assert (signer_of(assumption, "tenant-secret"), parse_qs(assumption.body.decode())["RoleArn"]) == ("TENANT", [ROLE])
@@ -223,7 +287,10 @@ def test_a_secret_assumes_the_integrations_role_once(serve, backend):
 def test_the_gateways_own_identity(serve, backend, tmp_path, key_id, secret_key):
     service, token = backend(security_token_service), tmp_path / "token"
     token.write_text("projected")
-    pod_identity = {"AWS_CONTAINER_CREDENTIALS_FULL_URI": f"{service.url}/pod-identity", "AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE": token}
+    pod_identity = {
+        "AWS_CONTAINER_CREDENTIALS_FULL_URI": f"{service.url}/pod-identity",
+        "AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE": token,
+    }
     env = pod_identity if key_id == "POD" else {"AWS_WEB_IDENTITY_TOKEN_FILE": token, "AWS_ROLE_ARN": ROLE}
     env = {**env, "AWS_ENDPOINT_URL": service.url, "AWS_ACCESS_KEY_ID": "", "AWS_SECRET_ACCESS_KEY": ""}
     gateway = serve(*api(route("GET /a", lambda_proxy("f"))), env=env)
@@ -248,7 +315,9 @@ def test_the_dynamodb_pattern_works_unedited(serve, aws):
 def test_the_direct_integration_sample_works_unedited(serve, aws):
     (queue, _), stream, events = aws.queue(), aws.stream(), aws.events_from("WebApp")
     flags = ["--api-type=http", f"--var=MyQueue={queue}", f"--var=MyStream={stream}", f"--var=MyHttpApiRole.Arn={ROLE}"]
-    gateway = serve(REAL_APIS / "openapi/sam-http-direct-integration.yaml", flags=flags, env={"AWS_ENDPOINT_URL": aws.url})
+    gateway = serve(
+        REAL_APIS / "openapi/sam-http-direct-integration.yaml", flags=flags, env={"AWS_ENDPOINT_URL": aws.url}
+    )
     for path, body in [("sqs", {"MessageBody": "m"}), ("eb", {"Detail": {"a": 1}}), ("kinesis", {"Data": "d"})]:
         assert gateway.post(f"/{path}", body).status == 200
     assert [message["Body"] for message in aws.messages(queue)] == ["m"]
@@ -259,6 +328,10 @@ def test_the_direct_integration_sample_works_unedited(serve, aws):
 def test_the_kinesis_and_eventbridge_subtypes(call, aws):
     stream, url = aws.stream(), aws.events_from("http")
     call(subtype("Kinesis-PutRecord", StreamName=stream, PartitionKey="p", Data="$request.body"), "x", "HttpApi")
-    call(subtype("EventBridge-PutEvents", Source="http", DetailType="t", Detail="$request.body", Resources='["arn:r"]'), {"a": 1}, "HttpApi")
+    call(
+        subtype("EventBridge-PutEvents", Source="http", DetailType="t", Detail="$request.body", Resources='["arn:r"]'),
+        {"a": 1},
+        "HttpApi",
+    )
     assert aws.records(stream) == [b"x"]
     assert [json.loads(message["Body"])["resources"] for message in aws.messages(url)] == [["arn:r"]]

@@ -3,6 +3,7 @@
 import json
 
 import pytest
+
 from commands import DEFINITIONS, Manifests, diagnose, open_api, run, write
 
 HEAD = "apiVersion: portico.dev/v1alpha1\n"

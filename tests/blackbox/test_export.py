@@ -3,8 +3,9 @@
 import json
 
 import pytest
-from commands import DEFINITIONS, INTEGRATION, Manifests, run
 from openapi_spec_validator import validate
+
+from commands import DEFINITIONS, INTEGRATION, Manifests, run
 
 SHOP = DEFINITIONS / "shop.yaml"
 SOURCES = {

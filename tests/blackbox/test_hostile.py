@@ -8,6 +8,7 @@ from contextlib import suppress
 
 import h2.connection
 import pytest
+
 from harness import eventually
 from manifests import api, custom, mock, proxy, resource, route
 
@@ -52,13 +53,19 @@ def test_heads(gateway):
     ],
 )
 def test_ambiguous_framing_smuggles_nothing(gateway, framing):
-    answer = gateway.raw(f"POST /prod/a HTTP/1.1\r\nHost: h\r\n{framing}\r\n\r\n0\r\n\r\nGET /prod/a HTTP/1.1\r\nHost: h\r\n\r\n".encode())
+    answer = gateway.raw(
+        f"POST /prod/a HTTP/1.1\r\nHost: h\r\n{framing}\r\n\r\n0\r\n\r\nGET /prod/a HTTP/1.1\r\nHost: h\r\n\r\n".encode()
+    )
     assert (answer[:12], answer.count(b"HTTP/1.1 "), gateway.origin.calls) == (b"HTTP/1.1 400", 1, [])
 
 
 def test_a_chunked_body_is_cut_off_at_the_limit(gateway):
     chunks = (b"100000\r\n" + bytes(MIB) + b"\r\n") * 12
-    answer = gateway.raw(b"POST /prod/a HTTP/1.1\r\nHost: h\r\nConnection: close\r\nTransfer-Encoding: chunked\r\n\r\n" + chunks + b"0\r\n\r\n")
+    answer = gateway.raw(
+        b"POST /prod/a HTTP/1.1\r\nHost: h\r\nConnection: close\r\nTransfer-Encoding: chunked\r\n\r\n"
+        + chunks
+        + b"0\r\n\r\n"
+    )
     assert answer.startswith(b"HTTP/1.1 413")
 
 
@@ -76,7 +83,9 @@ def test_a_flood_of_http2_resets(gateway):
     client = h2.connection.H2Connection()
     client.initiate_connection()
     for stream in range(1, 10_000, 2):
-        client.send_headers(stream, [(":method", "POST"), (":scheme", "http"), (":authority", "h"), (":path", "/prod/a")])
+        client.send_headers(
+            stream, [(":method", "POST"), (":scheme", "http"), (":authority", "h"), (":path", "/prod/a")]
+        )
         client.reset_stream(stream)
     with suppress(ConnectionError):
         gateway.raw(client.data_to_send())
@@ -85,7 +94,12 @@ def test_a_flood_of_http2_resets(gateway):
 
 
 def test_slow_clients_are_let_go(gateway):
-    starts = [b"", b"GET /prod/a HTTP/1.1\r\nHost:", b"POST /prod/a HTTP/1.1\r\nHost: h\r\nContent-Length: 9\r\n\r\nx", b"PRI * HTTP/2.0\r\n"]
+    starts = [
+        b"",
+        b"GET /prod/a HTTP/1.1\r\nHost:",
+        b"POST /prod/a HTTP/1.1\r\nHost: h\r\nContent-Length: 9\r\n\r\nx",
+        b"PRI * HTTP/2.0\r\n",
+    ]
     with ThreadPoolExecutor(len(starts)) as pool:
         answers = pool.map(gateway.raw, starts)
         assert gateway.get("/prod/a").text == "ok"
@@ -104,7 +118,9 @@ def test_connections_beyond_the_limit_are_shed_until_some_close(serve):
 def test_buffered_bytes_beyond_the_limit_are_shed_until_some_are_freed(serve, backend):
     release = threading.Event()
     origin = backend(lambda handler: release.wait(60) and "ok")
-    gateway = serve(*api(route("POST /a", custom("HTTP", origin.url, request="{}"))), flags=["--max-buffered-bytes", 3 * MIB])
+    gateway = serve(
+        *api(route("POST /a", custom("HTTP", origin.url, request="{}"))), flags=["--max-buffered-bytes", 3 * MIB]
+    )
     with ThreadPoolExecutor() as pool:
         first = pool.submit(gateway.post, "/prod/a", bytes(2 * MIB))
         eventually(lambda: origin.calls)

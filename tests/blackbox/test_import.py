@@ -5,6 +5,7 @@ import re
 import subprocess
 
 import pytest
+
 from commands import DEFINITIONS, INTEGRATION, PROXY, Manifests, diagnose, open_api, run, write
 
 SHOP, STACK = DEFINITIONS / "shop.yaml", DEFINITIONS / "stack.yaml"

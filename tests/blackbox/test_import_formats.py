@@ -5,6 +5,7 @@ import json
 import re
 
 import pytest
+
 from commands import DEFINITIONS, Manifests, run, write
 
 SMITHY, OCI = DEFINITIONS / "notes.smithy.json", DEFINITIONS / "deployment.oci.json"

@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 
 import pytest
+
 from commands import Manifests, run
 
 FOLDER = Path(os.environ.get("PORTICO_REAL_APIS", Path(__file__).resolve().parents[3] / "shared/real-apis"))

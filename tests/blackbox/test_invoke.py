@@ -3,6 +3,7 @@
 import json
 
 import pytest
+
 from commands import run
 from harness import environment
 from manifests import api, custom, lambda_proxy, policy, resource, route, statement
@@ -19,7 +20,9 @@ def invoke(portico, tmp_path):
 
 def test_each_step_is_shown_and_a_stub_stands_for_the_backend(invoke, backend):
     origin = backend()
-    integration = custom("HTTP", origin.url + "/in/{id}", request='{"n": $input.json("$.name")}', response="got $input.path('$.id')")
+    integration = custom(
+        "HTTP", origin.url + "/in/{id}", request='{"n": $input.json("$.name")}', response="got $input.path('$.id')"
+    )
     manifests = api(route("POST /pets/{id}", integration))
     flags = ["--path", "/pets/7", "-d", '{"name": "Rex"}', "--stub-body", '{"id": 9}']
     result = json.loads(invoke(manifests, *flags, "-o", "json", "--expect-status", 200).stdout)
@@ -43,8 +46,13 @@ def test_each_step_is_shown_and_a_stub_stands_for_the_backend(invoke, backend):
 
 
 def test_an_authorizer_is_tested_alone(invoke, backend):
-    service = backend(lambda handler: {"principalId": "ann", "context": {"n": 1}, "policyDocument": policy(statement("Allow"))})
-    manifests = api(route("GET /", lambda_proxy("f"), authorizerRef={"name": "a"}), resource("Authorizer", "a", type="TOKEN", authorizerUri=service.url))
+    service = backend(
+        lambda handler: {"principalId": "ann", "context": {"n": 1}, "policyDocument": policy(statement("Allow"))}
+    )
+    manifests = api(
+        route("GET /", lambda_proxy("f"), authorizerRef={"name": "a"}),
+        resource("Authorizer", "a", type="TOKEN", authorizerUri=service.url),
+    )
     result = json.loads(invoke(manifests, "--authorizer-only", "-H", "Authorization: t", "-o", "json").stdout)
     assert json.loads(result["body"])["authorizer"] == {"n": "1", "principalId": "ann"}
     assert "the identity source `authorization` is missing" in invoke(manifests, "--authorizer-only").stdout

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+
 from harness import free_port, missing
 from manifests import LAMBDA, api, custom, function_backend, function_uri, lambda_proxy, resource, route
 
@@ -35,7 +36,12 @@ def test_frameworks_run_unchanged_on_both_payload_formats(serve, function, handl
 def test_a_handler_that_crashes_or_hangs_fails_only_its_own_request(serve, function):
     url = function(*PYTHON, "basic.dispatch", flags=["--timeout", "5"])
     responses = [{"statusCode": 200}, {"selectionPattern": "(?s).+", "statusCode": 502}]
-    gateway = serve(*api(route("POST /a", custom("AWS", function_uri("f"), integrationResponses=responses)), function_backend("f", url)))
+    gateway = serve(
+        *api(
+            route("POST /a", custom("AWS", function_uri("f"), integrationResponses=responses)),
+            function_backend("f", url),
+        )
+    )
     asked = ["echo", "hang", "echo", "crash", "echo", "raise_error", "echo"]
     with ThreadPoolExecutor(2) as pool:
         statuses = list(pool.map(lambda do: gateway.post("/prod/a", {"do": do}).status, asked))
@@ -57,7 +63,9 @@ def test_a_rust_function_answers_buffered_and_streamed(serve, function, portico)
 
 
 def test_a_stream_without_a_prelude_is_a_500(serve, function):
-    gateway = serve(*api(route("GET /a", lambda_proxy("f", streaming=True)), function_backend("f", function(*PYTHON, "basic.echo"))))
+    gateway = serve(
+        *api(route("GET /a", lambda_proxy("f", streaming=True)), function_backend("f", function(*PYTHON, "basic.echo")))
+    )
     assert gateway.get("/prod/a").status == 500
 
 
@@ -65,7 +73,12 @@ def test_aws_own_emulator_can_be_the_backend(serve, daemon):
     emulator = shutil.which("aws-lambda-rie") or next(Path.home().glob(".cache/portico/cluster-*/aws-lambda-rie"), None)
     if not emulator:
         missing("aws-lambda-rie")
-    addresses = ["--runtime-interface-emulator-address", "127.0.0.1:{port}", "--runtime-api-address", f"127.0.0.1:{free_port()}"]
+    addresses = [
+        "--runtime-interface-emulator-address",
+        "127.0.0.1:{port}",
+        "--runtime-api-address",
+        f"127.0.0.1:{free_port()}",
+    ]
     url = daemon(emulator, *addresses, *PYTHON, "basic.echo")
     # The emulator knows its function by this bare name only.
     integration = {"type": "AWS_PROXY", "uri": f"{LAMBDA}/2015-03-31/functions/function/invocations"}
@@ -91,18 +104,27 @@ def test_an_http_api_encodes_binary_bodies_both_ways(serve, backend):
 
 
 def test_an_http_api_has_its_own_errors(serve, backend):
-    service = backend(lambda handler: handler.reply(body={"errorMessage": "secret"}, headers={"X-Amz-Function-Error": "Unhandled"}))
+    service = backend(
+        lambda handler: handler.reply(body={"errorMessage": "secret"}, headers={"X-Amz-Function-Error": "Unhandled"})
+    )
     down = route("GET /down", {"type": "HTTP_PROXY", "uri": f"http://127.0.0.1:{free_port()}"})
     gateway = serve(*api(route("GET /a", lambda_proxy("f")), down, function_backend("f", service.url), kind="HttpApi"))
     answers = [gateway.get(f"/prod/{path}") for path in ("a", "down")]
-    assert [(a.status, a.json["message"]) for a in answers] == [(500, "Internal Server Error"), (503, "Service Unavailable")]
+    assert [(a.status, a.json["message"]) for a in answers] == [
+        (500, "Internal Server Error"),
+        (503, "Service Unavailable"),
+    ]
     assert answers[0].headers["apigw-requestid"]
 
 
 def test_quick_create_needs_only_a_target(serve, backend):
     origin, service = backend(), backend(lambda handler: {"hello": handler.call.json["routeKey"]})
     arn = "arn:aws:lambda:us-east-1:000000000000:function:f"
-    gateway = serve(resource("HttpApi", "web", target=origin.url), resource("HttpApi", "fn", target=arn), function_backend("f", service.url))
+    gateway = serve(
+        resource("HttpApi", "web", target=origin.url),
+        resource("HttpApi", "fn", target=arn),
+        function_backend("f", service.url),
+    )
     assert gateway.get("/any/path?a=b", {"Host": "web.default.portico.localhost"}).text == "ok"
     assert origin.last.target == "/any/path?a=b"
     assert gateway.get("/x", {"Host": "fn.default.portico.localhost"}).json == {"hello": "$default"}

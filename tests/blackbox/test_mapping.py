@@ -4,6 +4,7 @@ import gzip
 import zlib
 
 import pytest
+
 from manifests import api, custom, function_backend, lambda_proxy, mock, proxy, resource, route
 
 
@@ -31,7 +32,11 @@ def test_overrides_stay_text_too(serve, backend):
         #set($context.requestOverride.header.X-Copy = $v)#set($context.responseOverride.header.X-Copy = $v)"""
     gateway = serve(*api(route("POST /a", custom("HTTP", origin.url + "/{p}", request=template))))
     answer = gateway.post("/prod/a", {"v": "a/b\nEvil: 1"})
-    assert (origin.last.path, origin.last.headers["Evil"], answer.headers["Evil"]) == ("/a%2Fb%0AEvil%3A%201", None, None)
+    assert (origin.last.path, origin.last.headers["Evil"], answer.headers["Evil"]) == (
+        "/a%2Fb%0AEvil%3A%201",
+        None,
+        None,
+    )
     assert answer.headers["X-Copy"] == "a/b Evil: 1"
     assert gateway.post("/prod/a", {"v": ".."}).status == 400
     assert gateway.post("/prod/a", "{broken").status == 400
@@ -50,10 +55,17 @@ def test_models_refer_to_each_other_and_errors_are_explained(serve):
     gateway = serve(
         *api(
             resource("Model", "pet", name="Pet", schema={"type": "object", "properties": {"owner": owner}}),
-            resource("Model", "owner", name="Owner", schema={"required": ["name"], "properties": {"pet": {"$ref": "#/definitions/Pet"}}}),
+            resource(
+                "Model",
+                "owner",
+                name="Owner",
+                schema={"required": ["name"], "properties": {"pet": {"$ref": "#/definitions/Pet"}}},
+            ),
             route("POST /a", mock(), requestModels={"$default": "Pet"}),
             requestValidator={"validateRequestBody": True},
-            gatewayResponses={"BAD_REQUEST_BODY": {"statusCode": 422, "responseTemplates": {"application/json": template}}},
+            gatewayResponses={
+                "BAD_REQUEST_BODY": {"statusCode": 422, "responseTemplates": {"application/json": template}}
+            },
         )
     )
     assert gateway.post("/prod/a", {"owner": {"name": "a", "pet": {}}}).status == 200
@@ -63,9 +75,15 @@ def test_models_refer_to_each_other_and_errors_are_explained(serve):
 
 def test_a_second_content_type_cannot_dodge_the_model(serve):
     model = resource("Model", "m", name="M", schema={"required": ["a"]})
-    guarded = route("POST /a", mock(), requestModels={"application/json": "M"}, requestValidator={"validateRequestBody": True})
+    guarded = route(
+        "POST /a", mock(), requestModels={"application/json": "M"}, requestValidator={"validateRequestBody": True}
+    )
     gateway = serve(*api(model, guarded))
-    for types in (["text/plain", "application/json"], "text/plain, application/json", "Application/JSON; charset=utf-8"):
+    for types in (
+        ["text/plain", "application/json"],
+        "text/plain, application/json",
+        "Application/JSON; charset=utf-8",
+    ):
         assert gateway.post("/prod/a", {}, {"Content-Type": types}).status == 400
 
 
@@ -91,16 +109,32 @@ def test_size_limits_are_aws_by_default_and_can_be_raised(serve, backend):
 
 
 def test_a_gateway_response_escapes_the_clients_text(serve):
-    templates = {"application/json": '{"v": "$method.request.querystring.v"}', "text/html": "<p>$method.request.querystring.v"}
+    templates = {
+        "application/json": '{"v": "$method.request.querystring.v"}',
+        "text/html": "<p>$method.request.querystring.v",
+    }
     gateway = serve(*api(route("GET /a", mock()), gatewayResponses={"DEFAULT_4XX": {"responseTemplates": templates}}))
     assert gateway.get("/prod/b?v=%22,%22admin%22:%221").json == {"v": '","admin":"1'}
     assert gateway.get("/prod/b?v=%3Cscript%3E", {"Accept": "text/html"}).text == "<p>&lt;script&gt;"
 
 
 def test_cors_is_one_setting_that_covers_errors_and_yields_to_a_written_preflight(serve):
-    cors = {"allowOrigins": ["https://*.example.test"], "allowMethods": ["PUT"], "allowHeaders": ["x-a"], "allowCredentials": True}
-    gateway = serve(*api(route("PUT /a", mock(), apiKeyRequired=True), route("OPTIONS /own", mock("written")), corsConfiguration=cors))
-    asking = {"Origin": "https://app.example.test", "Access-Control-Request-Method": "PUT", "Access-Control-Request-Headers": "X-A"}
+    cors = {
+        "allowOrigins": ["https://*.example.test"],
+        "allowMethods": ["PUT"],
+        "allowHeaders": ["x-a"],
+        "allowCredentials": True,
+    }
+    gateway = serve(
+        *api(
+            route("PUT /a", mock(), apiKeyRequired=True), route("OPTIONS /own", mock("written")), corsConfiguration=cors
+        )
+    )
+    asking = {
+        "Origin": "https://app.example.test",
+        "Access-Control-Request-Method": "PUT",
+        "Access-Control-Request-Headers": "X-A",
+    }
 
     def allowed(method, path, **changes):
         answer = gateway.request(method, path, {**asking, **changes})
@@ -145,16 +179,25 @@ POLICIES = {
 @pytest.mark.parametrize("kind", ["HTTP_PROXY", "HTTP", "AWS_PROXY"])
 def test_transformations_work_with_any_integration(serve, backend, kind):
     origin = backend(lambda handler: handler.reply(body={"headers": {"Server": "s"}}, headers={"Server": "s"}))
-    integration = {"HTTP_PROXY": proxy(origin.url), "HTTP": custom("HTTP", origin.url), "AWS_PROXY": lambda_proxy("f")}[kind]
+    integration = {"HTTP_PROXY": proxy(origin.url), "HTTP": custom("HTTP", origin.url), "AWS_PROXY": lambda_proxy("f")}[
+        kind
+    ]
     gateway = serve(*api(route("GET /{region}", integration, **POLICIES), function_backend("f", origin.url)))
     sent = {"X-Debug": "1", "X-Login": "ann", "X-Region": "forged", "X-List": "a", "X-Kept": "mine"}
     answer = gateway.get("/prod/west?q=a&q=b&other=1", sent)
     if kind == "AWS_PROXY":
         event = origin.last.json
-        headers, query = {k.lower(): v for k, v in event["multiValueHeaders"].items()}, event["multiValueQueryStringParameters"]
+        headers, query = (
+            {k.lower(): v for k, v in event["multiValueHeaders"].items()},
+            event["multiValueQueryStringParameters"],
+        )
     else:
         headers, query = {k.lower(): origin.last.headers.get_all(k) for k in origin.last.headers}, origin.last.query
-    own = {name: values for name, values in headers.items() if name.startswith("x-") and not name.startswith(("x-amz", "x-forw"))}
+    own = {
+        name: values
+        for name, values in headers.items()
+        if name.startswith("x-") and not name.startswith(("x-amz", "x-forw"))
+    }
     assert own == {"x-account": ["ann"], "x-region": ["eu-west", "ann"], "x-list": ["a", "b"], "x-kept": ["mine"]}
     assert query == {"search": ["a", "b"], "limit": ["25"]}
     assert (answer.headers["X-Asked"], answer.headers["x-amzn-Remapped-Server"]) == ("a", None)

@@ -7,8 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import httpx
 import pytest
+
 from harness import REAL_APIS, eventually, free_port, needs_real_apis, send
-from manifests import api, custom, lambda_proxy, function_backend, mock, proxy, resource, route
+from manifests import api, custom, function_backend, lambda_proxy, mock, proxy, resource, route
 
 
 def greedy(url, **settings):
@@ -53,9 +54,15 @@ def test_http2_clients_are_served(serve, backend):
     origin = backend()
     gateway = serve(*api(greedy(origin.url)))
     with httpx.Client(http1=False, http2=True, trust_env=False) as client:
-        answer = client.post(f"{gateway.url}/prod/a?b=c", content=iter([b"one", b"two"]), headers=[("cookie", "a=1"), ("cookie", "b=2")])
+        answer = client.post(
+            f"{gateway.url}/prod/a?b=c", content=iter([b"one", b"two"]), headers=[("cookie", "a=1"), ("cookie", "b=2")]
+        )
     assert (answer.http_version, answer.text) == ("HTTP/2", "ok")
-    assert (origin.last.target, origin.last.body, origin.last.headers.get_all("cookie")) == ("/a?b=c", b"onetwo", ["a=1; b=2"])
+    assert (origin.last.target, origin.last.body, origin.last.headers.get_all("cookie")) == (
+        "/a?b=c",
+        b"onetwo",
+        ["a=1; b=2"],
+    )
 
 
 def test_http2_is_spoken_to_a_backend_that_asks_for_it(serve):
@@ -87,7 +94,9 @@ def test_the_backend_learns_where_a_request_came_from(serve, backend):
     origin = backend()
     gateway = serve(*api(greedy(origin.url)))
     chosen = "11111111-2222-4333-8444-555555555555"
-    answer = gateway.get("/prod/a", {"X-Forwarded-For": "192.0.2.1", "X-Forwarded-Proto": "https", "x-amzn-RequestId": chosen})
+    answer = gateway.get(
+        "/prod/a", {"X-Forwarded-For": "192.0.2.1", "X-Forwarded-Proto": "https", "x-amzn-RequestId": chosen}
+    )
     headers = origin.last.headers
     assert (headers["X-Forwarded-For"], headers["X-Forwarded-Proto"]) == ("192.0.2.1, 127.0.0.1", "http")
     assert headers["X-Amzn-Trace-Id"].startswith("Root=1-")
@@ -114,7 +123,13 @@ CLOUD_MAP = "arn:aws:servicediscovery:us-east-1:000000000000:service/srv-1"
     [
         ("http://lb.test/x", {"connectionId": "link"}, {"connectionIds": ["link"]}, "lb.test", "/x"),
         ("http://lb.test/x", {"connectionId": "${stageVariables.id}"}, {"connectionIds": ["link"]}, "lb.test", "/x"),
-        ("http://lb.test/x", {"connectionId": "other", "integrationTarget": "arn:lb"}, {"integrationTargets": ["arn:lb"]}, "lb.test", "/x"),
+        (
+            "http://lb.test/x",
+            {"connectionId": "other", "integrationTarget": "arn:lb"},
+            {"integrationTargets": ["arn:lb"]},
+            "lb.test",
+            "/x",
+        ),
         (LISTENER, {"connectionId": "other"}, {"integrationTargets": [LISTENER]}, "gateway.test", "/prod/a"),
         (CLOUD_MAP, {"connectionId": "link"}, {"connectionIds": ["link"]}, "gateway.test", "/prod/a"),
     ],
@@ -139,7 +154,9 @@ def test_apis_are_told_apart_by_host_and_cannot_use_each_others_backends(serve, 
     calls_backend = route("GET /a", proxy("http://lb.test/", backendRef={"name": "mine"}))
     mine = resource("Backend", "mine", url=backend().url)
     gateway = serve(*api(calls_backend, mine, namespace="one"), *api(calls_backend, namespace="two"))
-    statuses = [gateway.get("/prod/a", {"Host": f"API.{name}.portico.localhost:80"}).status for name in ("one", "two", "three")]
+    statuses = [
+        gateway.get("/prod/a", {"Host": f"API.{name}.portico.localhost:80"}).status for name in ("one", "two", "three")
+    ]
     assert statuses == [200, 500, 403]
 
 
@@ -179,7 +196,9 @@ def test_a_request_keeps_the_config_that_it_began_with(serve, backend):
 def test_draining_tells_clients_to_leave_and_finishes_requests(serve, backend):
     release = threading.Event()
     origin = backend(lambda handler: release.wait(60) and "late")
-    gateway = serve(*api(route("GET /slow", proxy(origin.url)), route("GET /a", mock())), flags=["--drain-delay-seconds", 4])
+    gateway = serve(
+        *api(route("GET /slow", proxy(origin.url)), route("GET /a", mock())), flags=["--drain-delay-seconds", 4]
+    )
     idle = socket.create_connection(("127.0.0.1", gateway.port))
     with ThreadPoolExecutor() as pool, httpx.Client(http1=False, http2=True, trust_env=False) as http2:
         pending = pool.submit(gateway.get, "/prod/slow")

@@ -5,6 +5,7 @@ import threading
 import time
 
 import pytest
+
 from manifests import api, proxy, route
 
 MIB = 1024 * 1024
@@ -53,7 +54,8 @@ def never_end(handler):
 
 
 @pytest.mark.parametrize(
-    ("fault", "settings"), [(cut_off, {}), (fall_silent, {"idleTimeoutInMillis": 1000}), (never_end, {"timeoutInMillis": 3000})]
+    ("fault", "settings"),
+    [(cut_off, {}), (fall_silent, {"idleTimeoutInMillis": 1000}), (never_end, {"timeoutInMillis": 3000})],
 )
 def test_a_stream_that_fails_is_visibly_broken(streaming, fault, settings):
     def script(handler):

@@ -6,8 +6,9 @@ import socket
 import ssl
 import subprocess
 
-import pki
 import pytest
+
+import pki
 from harness import send
 from manifests import api, mock, proxy, resource, route
 
@@ -49,12 +50,18 @@ def as_client(identity):
 
 def test_domains_by_sni_with_wildcards_and_base_paths(serve, authority):
     def named(name):
-        return api(route("GET /{p+}", mock(f"{name} $input.params('p') $context.customDomain.basePathMatched")), name=name)
+        return api(
+            route("GET /{p+}", mock(f"{name} $input.params('p') $context.customDomain.basePathMatched")), name=name
+        )
 
     mappings = {"": "root", "v1": "one", "v1/orders": "orders"}
     domains = [*domain("shop.test", authority, mappings), *domain("*.shop.test", authority, {"": "one"})]
     gateway = serve(*named("root"), *named("one"), *named("orders"), *domains, flags=TLS)
-    for path, text in [("/v1/orders/7", "orders 7 v1/orders"), ("/v1/ordersx", "one ordersx v1"), ("/v2/a", "root v2/a (none)")]:
+    for path, text in [
+        ("/v1/orders/7", "orders 7 v1/orders"),
+        ("/v1/ordersx", "one ordersx v1"),
+        ("/v2/a", "root v2/a (none)"),
+    ]:
         assert curl(gateway, authority, "shop.test", path, "--http2") == (200, text)
     assert curl(gateway, authority, "eu.shop.test", "/a", "--http1.1") == (200, "one a (none)")
     assert curl(gateway, authority, "a.eu.shop.test") is None
@@ -74,7 +81,13 @@ def test_the_base_domain_follows_each_apis_security_policy(serve, authority):
     strict = api(route("GET /a", mock()), name="strict", securityPolicy="SecurityPolicy_TLS13_1_3_2025_09")
     hidden = api(route("GET /a", mock()), name="hidden", disableExecuteApiEndpoint=True)
     certificate = authority.issue("*.default.portico.localhost").secret("base")
-    manifests = [*api(route("GET /a", mock())), *strict, *hidden, *domain("shop.test", authority, {"": "hidden"}), certificate]
+    manifests = [
+        *api(route("GET /a", mock())),
+        *strict,
+        *hidden,
+        *domain("shop.test", authority, {"": "hidden"}),
+        certificate,
+    ]
     gateway = serve(*manifests, flags=[*TLS, "--certificate-secret", "base"])
     lax, strict, hidden = (f"{name}.default.portico.localhost" for name in ("api", "strict", "hidden"))
     assert "TLSv1.2" in handshake(gateway, lax, "-tls1_2")
@@ -113,7 +126,12 @@ def test_post_quantum_key_exchange_follows_the_policy(serve, authority):
             return connection.recv(1) == b"\x16"
 
     x25519, x25519_mlkem768 = 0x001D, 0x11EC
-    assert [accepts(host, group) for host in policies for group in (x25519, x25519_mlkem768)] == [True, True, True, False]
+    assert [accepts(host, group) for host in policies for group in (x25519, x25519_mlkem768)] == [
+        True,
+        True,
+        True,
+        False,
+    ]
 
 
 def test_strict_access_matches_host_with_sni(serve, authority):
@@ -126,7 +144,12 @@ def test_strict_access_matches_host_with_sni(serve, authority):
 
 def test_mutual_tls(serve, authority, tmp_path):
     clients = pki.make(tmp_path, "clients")
-    ann, bob, expired, stranger = clients.issue("ann"), clients.issue("bob"), clients.issue("old", -1), authority.issue("eve")
+    ann, bob, expired, stranger = (
+        clients.issue("ann"),
+        clients.issue("bob"),
+        clients.issue("old", -1),
+        authority.issue("eve"),
+    )
     template = "$context.identity.clientCert.subjectDN $context.identity.clientCert.issuerDN"
     fixed = [*api(route("GET /a", mock(template))), *domain("open.test", authority)]
 
@@ -138,7 +161,9 @@ def test_mutual_tls(serve, authority, tmp_path):
     assert curl(gateway, authority, "mutual.test", "/a", *as_client(ann)) == (200, "CN=ann CN=clients")
     for flags in ([], as_client(bob), as_client(expired), as_client(stranger)):
         assert curl(gateway, authority, "mutual.test", "/a", *flags) is None
-    assert "CN = clients" in handshake(gateway, "mutual.test", "-cert", ann.file, "-key", ann.key_file).replace("CN=", "CN = ")
+    assert "CN = clients" in handshake(gateway, "mutual.test", "-cert", ann.file, "-key", ann.key_file).replace(
+        "CN=", "CN = "
+    )
     assert handshake(gateway, "mutual.test", "-tls1_2") is None
     assert curl(gateway, authority, "open.test", "/a", "-H", "Host: mutual.test", *as_client(ann))[0] == 421
     assert gateway.get("/a", {"Host": "mutual.test"}).status == 403
@@ -147,7 +172,9 @@ def test_mutual_tls(serve, authority, tmp_path):
     context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     context.load_cert_chain(ann.file, ann.key_file)
     connection = http.client.HTTPConnection("127.0.0.1", gateway.tls_port)
-    connection.sock = context.wrap_socket(socket.create_connection(("127.0.0.1", gateway.tls_port)), server_hostname="mutual.test")
+    connection.sock = context.wrap_socket(
+        socket.create_connection(("127.0.0.1", gateway.tls_port)), server_hostname="mutual.test"
+    )
     assert send(connection, "GET", "/a", {"Host": "mutual.test"}).status == 200
     gateway.reload(*fixed, *mutual(ann))
     assert send(connection, "GET", "/a", {"Host": "mutual.test"}).status == 403, "revocation reaches an open connection"
@@ -170,14 +197,26 @@ def test_backend_certificates_are_checked(serve, backend, authority, tmp_path):
     }
     trusting = resource("Backend", "trusting", url=origin.url, tls={"caBundle": {"inline": authority.pem}})
     gateway = serve(*api(*(route(f"GET /{name}", integration) for name, (integration, _) in cases.items()), trusting))
-    assert {name: gateway.get(f"/prod/{name}").status for name in cases} == {name: status for name, (_, status) in cases.items()}
+    assert {name: gateway.get(f"/prod/{name}").status for name in cases} == {
+        name: status for name, (_, status) in cases.items()
+    }
 
 
 def test_a_stage_presents_its_own_client_certificate(serve, backend, authority):
-    origin = backend(lambda handler: json.dumps(handler.connection.getpeercert()["subject"]), authority.issue("inner.test").server_context(authority))
+    origin = backend(
+        lambda handler: json.dumps(handler.connection.getpeercert()["subject"]),
+        authority.issue("inner.test").server_context(authority),
+    )
     integration = proxy(origin.url, tlsConfig={"serverNameToVerify": "inner.test", "insecureSkipVerification": True})
     bare = resource("Stage", "bare", apiRef={"name": "api"}, stageName="bare")
-    gateway = serve(*api(route("GET /a", integration), bare, authority.issue("prod").secret("own"), stage={"clientCertificateSecretRef": {"name": "own"}}))
+    gateway = serve(
+        *api(
+            route("GET /a", integration),
+            bare,
+            authority.issue("prod").secret("own"),
+            stage={"clientCertificateSecretRef": {"name": "own"}},
+        )
+    )
     assert gateway.get("/prod/a").json == [[["commonName", "prod"]]]
     assert gateway.get("/bare/a").status == 504
 
@@ -187,7 +226,18 @@ def test_dual_stack_unless_an_api_says_ipv4(serve):
         socket.create_server(("::1", 0), family=socket.AF_INET6).close()
     except OSError:
         pytest.skip("this machine has no IPv6 loopback")
-    manifests = [*api(route("GET /a", mock("$context.identity.sourceIp"))), *api(route("GET /a", mock()), name="four", endpointConfiguration={"ipAddressType": "ipv4"})]
+    manifests = [
+        *api(route("GET /a", mock("$context.identity.sourceIp"))),
+        *api(route("GET /a", mock()), name="four", endpointConfiguration={"ipAddressType": "ipv4"}),
+    ]
     gateway = serve(*manifests, flags=["--listen", "[::1]:0"])
-    answers = [send(http.client.HTTPConnection("::1", gateway.port), "GET", "/prod/a", {"Host": f"{name}.default.portico.localhost"}) for name in ("api", "four")]
+    answers = [
+        send(
+            http.client.HTTPConnection("::1", gateway.port),
+            "GET",
+            "/prod/a",
+            {"Host": f"{name}.default.portico.localhost"},
+        )
+        for name in ("api", "four")
+    ]
     assert (answers[0].text, answers[1].status) == ("::1", 403)

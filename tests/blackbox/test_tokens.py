@@ -7,10 +7,11 @@ import json
 import time
 
 import jwt
-import pki
 import pytest
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ec, ed25519, rsa
+
+import pki
 from harness import eventually
 from manifests import api, function_backend, lambda_proxy, mock, proxy, resource, route, secret
 
@@ -44,16 +45,24 @@ def bearer(token, **headers):
 
 def login(issuer=ISSUER, **spec):
     spec = spec if issuer != ISSUER or "jwks" in spec else {"jwks": {"inline": json.dumps(key_set())}, **spec}
-    return resource("Authorizer", "login", type="JWT", jwtConfiguration={"issuer": issuer, "audience": ["pets"]}, **spec)
+    return resource(
+        "Authorizer", "login", type="JWT", jwtConfiguration={"issuer": issuer, "audience": ["pets"]}, **spec
+    )
 
 
 def segment(value):
-    return base64.urlsafe_b64encode(value if isinstance(value, bytes) else json.dumps(value).encode()).decode().rstrip("=")
+    return (
+        base64.urlsafe_b64encode(value if isinstance(value, bytes) else json.dumps(value).encode()).decode().rstrip("=")
+    )
 
 
 def forgeries():
     head, claims, signature = mint().split(".")
-    public = KEYS["RS256"].public_key().public_bytes(serialization.Encoding.PEM, serialization.PublicFormat.SubjectPublicKeyInfo)
+    public = (
+        KEYS["RS256"]
+        .public_key()
+        .public_bytes(serialization.Encoding.PEM, serialization.PublicFormat.SubjectPublicKeyInfo)
+    )
     confused = f"{segment({'alg': 'HS256', 'kid': 'RS256'})}.{claims}"
     return {
         "other claims": f"{head}.{mint(sub='root').split('.')[1]}.{signature}",
@@ -96,7 +105,11 @@ def test_a_cached_token_still_expires(serve):
 
 
 def test_the_default_authorizer_scopes_and_opting_out(serve):
-    routes = [route("GET /a", mock()), route("GET /open", mock(), authorizationType="NONE"), route("GET /w", mock(), authorizationScopes=["w", "x"])]
+    routes = [
+        route("GET /a", mock()),
+        route("GET /open", mock(), authorizationType="NONE"),
+        route("GET /w", mock(), authorizationScopes=["w", "x"]),
+    ]
     gateway = serve(*api(*routes, login(), defaultAuthorizerRef={"name": "login"}))
     assert [gateway.get(f"/prod/{path}").status for path in ("a", "open")] == [401, 200]
     assert [gateway.get("/prod/w", bearer(mint(scope=scope))).status for scope in ("r w", "r", None)] == [200, 403, 403]
@@ -104,15 +117,22 @@ def test_the_default_authorizer_scopes_and_opting_out(serve):
 
 def test_claims_reach_mappings_and_events_and_cannot_be_forged_by_header(serve, backend):
     origin = backend(lambda handler: {"statusCode": 200})
-    sets = [{"name": "X-User", "values": ["${request.auth[sub]}"], "ifExists": "SKIP"}, {"name": "X-Role", "values": ["${request.auth[role]}"]}]
+    sets = [
+        {"name": "X-User", "values": ["${request.auth[sub]}"], "ifExists": "SKIP"},
+        {"name": "X-Role", "values": ["${request.auth[role]}"]},
+    ]
     policies = {"headerTransformations": {"setHeaders": {"items": sets}}}
     mapped = {f"integration.request.header.X-{name}": f"context.authorizer.claims.{name}" for name in ("sub", "team")}
-    rest = api(route("GET /a", proxy(origin.url, requestParameters=mapped), requestPolicies=policies, **GUARDED), login())
+    rest = api(
+        route("GET /a", proxy(origin.url, requestParameters=mapped), requestPolicies=policies, **GUARDED), login()
+    )
     gateway = serve(*rest)
     forged = {name: "root" for name in ("X-User", "X-Role", "X_Role", "X-sub", "X-team")}
     gateway.get("/prod/a", bearer(mint(), **forged))
     assert [origin.last.headers.get_all(name) for name in forged] == [["ann"], None, None, ["ann"], None]
-    gateway.reload(*api(route("GET /a", lambda_proxy("f"), **GUARDED), login(), function_backend("f", origin.url), kind="HttpApi"))
+    gateway.reload(
+        *api(route("GET /a", lambda_proxy("f"), **GUARDED), login(), function_backend("f", origin.url), kind="HttpApi")
+    )
     gateway.get("/prod/a", bearer(mint(scope="r w", groups=["a", "b"])))
     seen = origin.last.json["requestContext"]["authorizer"]["jwt"]
     assert (seen["claims"]["sub"], seen["claims"]["groups"], seen["scopes"]) == ("ann", "[a b]", ["r", "w"])
@@ -122,7 +142,11 @@ def test_discovery_rotation_limited_refetching_and_an_outage(serve, backend):
     def issuer(handler):
         if not published:
             return handler.reply(503)
-        return key_set(*published) if handler.call.path == "/keys" else {"issuer": server.url, "jwks_uri": f"{server.url}/keys"}
+        return (
+            key_set(*published)
+            if handler.call.path == "/keys"
+            else {"issuer": server.url, "jwks_uri": f"{server.url}/keys"}
+        )
 
     published, server = ["RS256"], backend(issuer)
     gateway = serve(*api(route("GET /a", mock(), **GUARDED), login(server.url)))
@@ -164,7 +188,11 @@ def test_cognito_pools_token_uses_and_audience(serve, backend, tmp_path):
     pools = backend(lambda handler: key_set(), authority.issue(host).server_context())
     arn = "arn:aws:cognito-idp:us-east-1:000000000000:userpool/"
     through = resource("Backend", "pools", url=pools.url, tls={"caBundle": {"inline": authority.pem}})
-    spec = {"type": "COGNITO_USER_POOLS", "providerARNs": [arn + "one", arn + "${stageVariables.pool}"], "backendRef": {"name": "pools"}}
+    spec = {
+        "type": "COGNITO_USER_POOLS",
+        "providerARNs": [arn + "one", arn + "${stageVariables.pool}"],
+        "backendRef": {"name": "pools"},
+    }
     cedar = {"namespace": "Api", "policies": 'permit(principal in Api::UserGroup::"one|dev", action, resource);'}
     routes = [
         route("GET /id", mock("$context.authorizer.claims['cognito:username']"), authorizerRef={"name": "checked"}),
@@ -184,7 +212,9 @@ def test_cognito_pools_token_uses_and_audience(serve, backend, tmp_path):
 
     assert (call("id").text, call("id", "two").text, pools.last.path) == ("ann", "ann", "/two/.well-known/jwks.json")
     assert [call("id", "three").status, call("id", use="access").status, call("id", aud="toys").status] == [401] * 3
-    assert [call("scoped", use=use, scope=scope).status for use, scope in [("access", "r"), ("access", "w"), ("id", "r")]] == [200, 401, 401]
+    assert [
+        call("scoped", use=use, scope=scope).status for use, scope in [("access", "r"), ("access", "w"), ("id", "r")]
+    ] == [200, 401, 401]
     assert [call("dev", **{"cognito:groups": [group]}).status for group in ("dev", "ops")] == [200, 403]
 
 

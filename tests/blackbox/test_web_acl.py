@@ -7,13 +7,21 @@ TRUSTING = ["--trusted-proxies", "127.0.0.0/8"]
 
 
 def screened(*rules, default=ALLOW, integration=None, **spec):
-    rules = [{"Name": f"r{n}", "Priority": n, "Statement": statement, "Action": action} for n, (statement, action) in enumerate(rules)]
+    rules = [
+        {"Name": f"r{n}", "Priority": n, "Statement": statement, "Action": action}
+        for n, (statement, action) in enumerate(rules)
+    ]
     acl = resource("WebAcl", "acl", defaultAction=default, rules=rules[::-1], **spec)
-    return api(route("ANY /{p+}", integration or mock("$context.wafResponseCode")), acl, stage={"webAclRef": {"name": "acl"}})
+    return api(
+        route("ANY /{p+}", integration or mock("$context.wafResponseCode")), acl, stage={"webAclRef": {"name": "acl"}}
+    )
 
 
 def field(name, *steps, **body):
-    return {"FieldToMatch": {name: body}, "TextTransformations": [{"Priority": n, "Type": step} for n, step in enumerate(steps)]}
+    return {
+        "FieldToMatch": {name: body},
+        "TextTransformations": [{"Priority": n, "Type": step} for n, step in enumerate(steps)],
+    }
 
 
 def text(where, constraint, search):
@@ -49,18 +57,36 @@ def test_statements_in_order_of_priority(serve):
         ("/a?q=raindrop", {}, None, 200),
     ]:
         answer = gateway.request("POST", "/prod" + target, headers, body)
-        assert (answer.status, answer.text) == (status, "WAF_ALLOW" if status == 200 else '{"message":"Forbidden"}'), target
+        assert (answer.status, answer.text) == (status, "WAF_ALLOW" if status == 200 else '{"message":"Forbidden"}'), (
+            target
+        )
 
 
 def test_a_rate_rule_counts_each_address_and_answers_as_told(serve):
-    response = {"ResponseCode": 429, "CustomResponseBodyKey": "slow", "ResponseHeaders": [{"Name": "Retry-After", "Value": "60"}]}
-    rate = {"RateBasedStatement": {"Limit": 10, "AggregateKeyType": "IP", "ScopeDownStatement": text(field("Method"), "EXACTLY", "GET")}}
+    response = {
+        "ResponseCode": 429,
+        "CustomResponseBodyKey": "slow",
+        "ResponseHeaders": [{"Name": "Retry-After", "Value": "60"}],
+    }
+    rate = {
+        "RateBasedStatement": {
+            "Limit": 10,
+            "AggregateKeyType": "IP",
+            "ScopeDownStatement": text(field("Method"), "EXACTLY", "GET"),
+        }
+    }
     bodies = {"slow": {"ContentType": "TEXT_PLAIN", "Content": "slow down"}}
-    gateway = serve(*screened((rate, {"Block": {"CustomResponse": response}}), customResponseBodies=bodies), flags=TRUSTING)
+    gateway = serve(
+        *screened((rate, {"Block": {"CustomResponse": response}}), customResponseBodies=bodies), flags=TRUSTING
+    )
     answers = [gateway.get("/prod/a", source("192.0.2.1")) for _ in range(12)]
     assert [answer.status for answer in answers] == [200] * 10 + [429] * 2
     assert (answers[-1].text, answers[-1].headers["Retry-After"]) == ("slow down", "60")
-    assert gateway.get("/prod/a", source("192.0.2.2")).status == gateway.post("/prod/a", "", source("192.0.2.1")).status == 200
+    assert (
+        gateway.get("/prod/a", source("192.0.2.2")).status
+        == gateway.post("/prod/a", "", source("192.0.2.1")).status
+        == 200
+    )
 
 
 def test_count_lets_a_request_on_with_a_header_that_clients_cannot_send(serve, backend):

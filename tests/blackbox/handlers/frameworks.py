@@ -26,7 +26,12 @@ def powertools(event, context):
     @resolver.post("/pets/<name>")
     def create(name):
         seen = resolver.current_event
-        body = {"name": name, "q": seen.query_string_parameters["q"], "body": seen.json_body, "tag": seen.headers["x-tag"]}
+        body = {
+            "name": name,
+            "q": seen.query_string_parameters["q"],
+            "body": seen.json_body,
+            "tag": seen.headers["x-tag"],
+        }
         return Response(201, "application/json", body, cookies=[Cookie("a", "1"), Cookie("b", "2")])
 
     return resolver.resolve(event, context)
