@@ -43,6 +43,9 @@ pub(crate) struct PlaneArgs {
     /// Answer 503 when all buffered bodies together would pass this size
     #[arg(long, env = "PORTICO_MAX_BUFFERED_BYTES", value_name = "BYTES", default_value_t = Options::default().max_buffered_bytes)]
     max_buffered_bytes: u64,
+    /// Share counters and caches through this Redis or Valkey
+    #[arg(long, env = "PORTICO_REDIS_URL", value_name = "URL", hide_env_values = true)]
+    redis_url: Option<String>,
     /// Send traces and metrics to this OTLP/gRPC collector
     #[arg(long, env = "PORTICO_OTLP_ENDPOINT", value_name = "URL")]
     otlp_endpoint: Option<String>,
@@ -62,6 +65,10 @@ pub(crate) struct PlaneArgs {
 }
 
 impl PlaneArgs {
+    pub(crate) fn has_store(&self) -> bool {
+        self.redis_url.is_some()
+    }
+
     pub(crate) fn options(&self, listen: SocketAddr, admin: Option<SocketAddr>) -> Options {
         let listeners = [
             (Some(listen), false, false),

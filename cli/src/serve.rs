@@ -51,7 +51,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let installation = Installation {
         certificates: args.certificate_secret.iter().map(secret).collect(),
         throttle: args.rate_limit.map(|rate_limit| Throttle { rate_limit, burst_limit: args.burst_limit }),
-        shared_store: false,
+        shared_store: args.plane.has_store(),
         ..args.installation.offline()
     };
     let mut files = Files::new(args.source.clone(), installation);
