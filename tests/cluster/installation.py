@@ -1,10 +1,14 @@
 """Portico as the chart installs it."""
 
+import itertools
+import socket
 import uuid
 
 from cluster import CHART, ROOT, TIMEOUT, Namespace, eventually, kubectl, run, settings
 from objects import mock
 from traffic import get
+
+SPARE_PORTS = itertools.count(20000)
 
 
 def selector(component):
@@ -36,7 +40,9 @@ class Installation(Namespace):
         addresses = self.get("nodes")[0]["status"]["addresses"]
         node = next(address["address"] for address in addresses if address["type"] == "InternalIP")
         self.http, self.https = ((node, port["nodePort"]) for port in self.get("service/portico")["spec"]["ports"])
-        eventually(lambda: get(self.http, "nobody", "/"))
+        # A connection that kube-proxy refuses leaves a conntrack entry, which for two minutes refuses any other from
+        # the same port. So these come from ports that the kernel never picks.
+        eventually(lambda: socket.create_connection(self.http, 5, ("", next(SPARE_PORTS)))).close()
 
     def install(self):
         self.create().helm("install", {})
