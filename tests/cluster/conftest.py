@@ -4,8 +4,9 @@ import os
 import uuid
 from pathlib import Path
 
-import node
 import pytest
+
+import node
 from cluster import EXAMPLE, ON_NODE, ROOT, TIMEOUT, Namespace, skip_unless_ci
 from installation import Installation
 from traffic import Load

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 import yaml
+
 from cluster import CHART, ROOT, run, settings, tool
 
 EVERYTHING = {

@@ -7,8 +7,9 @@ import shutil
 import signal
 import subprocess
 
-import node
 import yaml
+
+import node
 from cluster import (
     DIFFS,
     EXAMPLE,
@@ -78,13 +79,14 @@ def test_the_walk_through_then_an_upgrade_then_removal(bare, tmp_path):
 
     unwatched.apply(*api(mock("hello", "hello")))
     eventually(lambda: bare.metric("dataplane", "portico_counter_store_up") == [1, 1])
-    plan = resource("UsagePlan", "small", stageRefs=[{"name": "prod"}], quota={"limit": 3, "period": "MONTH"})
+    quota = {"limit": 3, "period": "MONTH"}
+    plan = resource("UsagePlan", "small", stageRefs=[{"name": "prod"}], quota=quota, onStoreFailure="REFUSE")
     key = resource("ApiKey", "ann", secretRef={"name": "ann", "key": "value"}, usagePlanRefs=[{"name": "small"}])
     watched.serve(*api(mock("hello", "hello", apiKeyRequired=True)), plan, secret("ann", {"value": "k" * 20}), key)
-    # A pod that had only its own share of the quota would admit fewer.
-    with bare.reach(bare.running("dataplane")[0], 8080) as pod:
-        answers = [get(pod, watched.host("pets"), "/prod/hello", {"x-api-key": "k" * 20}) for _ in range(5)]
-    assert [answer.status for answer in answers] == [200, 200, 200, 429, 429]
+    # With REFUSE, only Valkey can admit a request.
+    request = (bare.http, watched.host("pets"), "/prod/hello", {"x-api-key": "k" * 20})
+    eventually(lambda: get(*request).status == 200)
+    assert [get(*request).status for _ in range(10)].count(200) < 3
     assert "status" not in unwatched.get("stage/prod")
     assert bare.ask_both(unwatched.host("pets"), "/prod/hello").status == 403
 

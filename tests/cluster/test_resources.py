@@ -7,8 +7,9 @@ import random
 import re
 import time
 
-import node
 import yaml
+
+import node
 from cluster import CHART, DIFFS, EXAMPLE, ROOT, as_list, eventually, needs_node, ready_condition, run, tool
 from objects import PETS, api, broken, mock, resource, route, secret
 from traffic import Load, get

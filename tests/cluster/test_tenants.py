@@ -8,11 +8,12 @@ import ssl
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-import node
 import yaml
-from cluster import ROOT, eventually, needs_node, run, skip_unless_ci
 from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import padding, rsa
+
+import node
+from cluster import ROOT, eventually, needs_node, run, skip_unless_ci
 from objects import api, broken, mock, resource, route, secret
 from traffic import Client, Load, get
 
