@@ -58,7 +58,9 @@ impl Sink for Receiver {
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     plane::block_on(async {
-        let mut options = args.plane.options(args.listen, Some(args.admin_listen));
+        let mut options = args.plane.options(args.listen, Some(args.admin_listen), Some(args.peer_listen));
+        let peer_address = SocketAddr::new(args.pod_ip, args.peer_listen.port());
+        options.peer_address = Some(peer_address);
         options.node_name = args.node_name.clone();
         let (stop, plane) = (signals::stop_requested()?, Arc::new(DataPlane::start(options)?));
         let client = ClientOptions {
@@ -66,7 +68,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
             ca_file: args.operator_ca_file,
             token_file: args.token_file,
             node: args.node_name,
-            peer_address: SocketAddr::new(args.pod_ip, args.peer_listen.port()).to_string(),
+            peer_address: peer_address.to_string(),
         };
         tokio::spawn(portico_control::follow(client, Arc::new(Receiver(plane.clone()))));
         args.plane.serve(&plane, stop, args.drain_delay_seconds).await;

@@ -6,7 +6,6 @@ use std::time::Duration;
 
 use anyhow::Context;
 use portico_lambda::{HostOptions, run_host};
-use tokio::signal::unix::{SignalKind, signal};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -70,16 +69,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         account_id: args.account_id,
         drain_delay: args.drain_delay,
     };
-    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
-        let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-        let shutdown = async move {
-            tokio::select! {
-                _ = terminate.recv() => {}
-                _ = interrupt.recv() => {}
-            }
-        };
-        Ok(run_host(options, shutdown).await?)
-    })
+    crate::plane::block_on(async { Ok(run_host(options, crate::signals::stop_requested()?).await?) })
 }
 
 /// Copies and then renames, which also works when an earlier copy is running.

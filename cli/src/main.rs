@@ -53,7 +53,7 @@ struct Cli {
 #[derive(clap::Subcommand)]
 enum Command {
     /// Serve manifests or a definition from files, and reload when they change
-    Serve(serve::Args),
+    Serve(Box<serve::Args>),
     /// Report every problem in manifests or a definition, and print each API's revision
     Check(check::Args),
     /// Print manifests for a definition, or for AWS's CSV of API keys
@@ -95,7 +95,7 @@ fn run(cli: Cli) -> anyhow::Result<()> {
     // This fails only if a provider is installed already.
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
     match cli.command {
-        Command::Serve(args) => serve::run(args),
+        Command::Serve(args) => serve::run(*args),
         Command::Invoke(args) => invoke::run(args),
         Command::Dataplane(args) => dataplane::run(args),
         Command::Check(args) => check::run(args),

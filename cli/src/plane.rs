@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use ipnet::IpNet;
-use portico_dataplane::{DataPlane, Listener, Options};
+use portico_dataplane::{Audience, DataPlane, Listener, Options};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Data plane")]
@@ -69,17 +69,18 @@ impl PlaneArgs {
         self.redis_url.is_some()
     }
 
-    pub(crate) fn options(&self, listen: SocketAddr, admin: Option<SocketAddr>) -> Options {
+    pub(crate) fn options(&self, listen: SocketAddr, admin: Option<SocketAddr>, peers: Option<SocketAddr>) -> Options {
         let listeners = [
-            (Some(listen), false, false),
-            (self.tls_listen, true, false),
-            (self.private_listen, false, true),
-            (self.private_tls_listen, true, true),
+            (Some(listen), false, Audience::Public),
+            (self.tls_listen, true, Audience::Public),
+            (self.private_listen, false, Audience::Private),
+            (self.private_tls_listen, true, Audience::Private),
+            (peers, false, Audience::Peers),
         ];
         let mut options = Options::default();
         options.listeners = listeners
             .into_iter()
-            .filter_map(|(address, tls, private)| Some(Listener { address: address?, tls, private }))
+            .filter_map(|(address, tls, audience)| Some(Listener { address: address?, tls, audience }))
             .collect();
         options.admin_address = admin;
         options.workers =
@@ -101,7 +102,7 @@ impl PlaneArgs {
     /// Serves until `stop`, and then drains.
     pub(crate) async fn serve(&self, plane: &DataPlane, stop: impl Future<Output = ()>, drain_delay_seconds: u64) {
         for listener in plane.listeners() {
-            tracing::info!(address = %listener.address, tls = listener.tls, private = listener.private, "listening");
+            tracing::info!(address = %listener.address, tls = listener.tls, audience = ?listener.audience, "listening");
         }
         if let Some(address) = plane.admin_address() {
             tracing::info!(%address, "admin listening");

@@ -2,12 +2,13 @@
 
 use std::collections::HashSet;
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
+use anyhow::Context;
 use portico_compiler::{Compiler, Installation};
-use portico_config::Update;
+use portico_config::{FLEET_PART, Fleet, Part, Sealed, Update, item};
 use portico_crds::{Key, Kind, Throttle};
 use portico_dataplane::DataPlane;
 
@@ -28,6 +29,12 @@ pub(crate) struct Args {
     /// At shutdown, serve on for this long while load balancers catch up
     #[arg(long, env = "PORTICO_DRAIN_DELAY_SECONDS", value_name = "SECONDS", default_value_t = 0)]
     drain_delay_seconds: u64,
+    /// Take other processes' calls for this one's WebSocket connections here, at an address that they can reach
+    #[arg(long, env = "PORTICO_PEER_LISTEN", value_name = "IP:PORT", requires = "fleet_secret_file")]
+    peer_listen: Option<SocketAddr>,
+    /// At least 32 random bytes, the same for all processes that serve as one fleet
+    #[arg(long, env = "PORTICO_FLEET_SECRET_FILE", value_name = "FILE")]
+    fleet_secret_file: Option<PathBuf>,
     /// A kubernetes.io/tls Secret among the files, for HTTPS on the base domain
     #[arg(long, env = "PORTICO_CERTIFICATE_SECRET", value_name = "NAME", value_delimiter = ',')]
     certificate_secret: Vec<String>,
@@ -46,7 +53,8 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let options = args.plane.options(args.listen, args.admin_listen);
+    let mut options = args.plane.options(args.listen, args.admin_listen, args.peer_listen);
+    options.peer_address = args.peer_listen;
     let secret = |name: &String| Key::new(Kind::Secret, args.source.namespace(), name);
     let installation = Installation {
         certificates: args.certificate_secret.iter().map(secret).collect(),
@@ -55,7 +63,8 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         ..args.installation.offline()
     };
     let mut files = Files::new(args.source.clone(), installation);
-    let update = files.compile_whole()?;
+    let mut update = files.compile_whole()?;
+    update.parts.extend(args.fleet_secret_file.as_deref().map(fleet_part).transpose()?);
     plane::block_on(async {
         let (stop, plane) = (signals::stop_requested()?, Arc::new(DataPlane::start(options)?));
         apply_whole(&plane, update)?;
@@ -67,6 +76,12 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         args.plane.serve(&plane, stop, args.drain_delay_seconds).await;
         Ok(())
     })
+}
+
+fn fleet_part(secret_file: &Path) -> anyhow::Result<Part> {
+    let secret = std::fs::read(secret_file).with_context(|| format!("cannot read {}", secret_file.display()))?;
+    anyhow::ensure!(secret.len() >= 32, "{} holds fewer than 32 bytes", secret_file.display());
+    Ok(Part::named(FLEET_PART, "", item::Kind::Fleet(Fleet { secret: Some(Sealed::new(secret)), ..Fleet::default() })))
 }
 
 pub(crate) fn apply_whole(plane: &DataPlane, update: Update) -> anyhow::Result<()> {

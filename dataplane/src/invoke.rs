@@ -11,7 +11,7 @@ use http_body_util::BodyExt;
 use crate::body::{Body, Reservation};
 use crate::exchange::Payload;
 use crate::server::{Link, Worker};
-use crate::{DataPlane, Listener, Step, pipeline};
+use crate::{Audience, DataPlane, Listener, Step, pipeline};
 
 #[derive(Default)]
 pub struct InvokeOptions {
@@ -35,7 +35,8 @@ impl DataPlane {
     /// Runs a request through the pipeline as if it came from loopback. An error is a response that broke off.
     pub async fn invoke(&self, request: Request<Bytes>, options: InvokeOptions) -> Result<Invocation, String> {
         let worker = Worker::new(self.shared.clone(), Some(Rehearsal { options, steps: RefCell::default() }));
-        let listener = Listener { address: SocketAddr::from((Ipv4Addr::LOCALHOST, 80)), tls: false, private: true };
+        let listener =
+            Listener { address: SocketAddr::from((Ipv4Addr::LOCALHOST, 80)), tls: false, audience: Audience::Private };
         let link = Arc::new(Link::new(Ipv4Addr::LOCALHOST.into(), listener, None));
         let run = async {
             let (request, reservation) =

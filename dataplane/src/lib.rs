@@ -14,6 +14,7 @@ mod server;
 mod telemetry;
 mod text;
 mod upstream;
+mod web_socket;
 
 use std::io;
 use std::net::SocketAddr;
@@ -29,7 +30,7 @@ use tokio::task::JoinSet;
 use crate::body::Memory;
 use crate::config::{Snapshot, Store};
 pub use crate::invoke::{Invocation, InvokeOptions};
-pub use crate::options::{Listener, Options};
+pub use crate::options::{Audience, Listener, Options};
 use crate::server::WorkerHandle;
 pub use crate::telemetry::Step;
 use crate::telemetry::Telemetry;
@@ -43,6 +44,7 @@ pub(crate) struct Shared {
     memory: Arc<Memory>,
     authorizers: pipeline::AuthorizerState,
     telemetry: Telemetry,
+    web_sockets: web_socket::Registry,
     configured: AtomicBool,
     draining: AtomicBool,
 }
@@ -63,6 +65,9 @@ impl DataPlane {
         for listener in &mut options.listeners {
             let socket = server::bind(listener.address)?;
             listener.address = socket.local_addr()?;
+            if let Some(advertised) = options.peer_address.as_mut().filter(|_| listener.audience == Audience::Peers) {
+                advertised.set_port(listener.address.port());
+            }
             sockets.push((socket, *listener));
         }
         let admin = options.admin_address.map(server::bind).transpose()?;
@@ -75,6 +80,7 @@ impl DataPlane {
             memory: Arc::new(Memory { held: 0.into(), limit: options.max_buffered_bytes }),
             authorizers: pipeline::AuthorizerState::default(),
             telemetry: Telemetry::start(&options, &network)?,
+            web_sockets: web_socket::Registry::default(),
             configured: false.into(),
             draining: false.into(),
             options,
@@ -125,6 +131,7 @@ impl DataPlane {
         self.shared.draining.store(true, Ordering::Relaxed);
         tokio::time::sleep(delay).await;
         self.acceptors.lock().abort_all();
+        self.shared.web_sockets.close_all();
         self.workers.iter().for_each(WorkerHandle::finish);
         let all_closed = async {
             while self.workers.iter().any(|worker| worker.connections() > 0) {

@@ -9,8 +9,17 @@ use ipnet::IpNet;
 pub struct Listener {
     pub address: SocketAddr,
     pub tls: bool,
-    /// Private APIs answer here.
-    pub private: bool,
+    pub audience: Audience,
+}
+
+/// Who a listener is for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Audience {
+    Public,
+    /// Private APIs answer here, beside the others.
+    Private,
+    /// Other pods, with calls for this one's WebSocket connections.
+    Peers,
 }
 
 #[derive(Clone, Debug)]
@@ -18,6 +27,8 @@ pub struct Listener {
 pub struct Options {
     pub listeners: Vec<Listener>,
     pub admin_address: Option<SocketAddr>,
+    /// Where other pods reach this one. The port is set to that of the listener for peers.
+    pub peer_address: Option<SocketAddr>,
     pub workers: usize,
     /// This pod's name, in exported telemetry.
     pub node_name: String,
@@ -47,6 +58,7 @@ impl Default for Options {
         Self {
             listeners: Vec::new(),
             admin_address: None,
+            peer_address: None,
             workers: 1,
             node_name: String::new(),
             vpc_id: None,

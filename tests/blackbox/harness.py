@@ -102,13 +102,10 @@ class Gateway:
             self.process = subprocess.Popen(command, env=environment(**(env or {})), stdout=stdout or out, stderr=log)
         eventually(lambda: "admin listening" in self.log or self.process.poll() is not None)
         assert self.process.poll() is None, self.log
-        listeners = re.findall(r"listening address=\S+:(\d+) tls=(\w+) private=(\w+)", self.log)
-        ports = {(tls == "true", private == "true"): int(port) for port, tls, private in listeners}
-        self.port, self.tls_port, self.private_port = (
-            ports[False, False],
-            ports.get((True, False)),
-            ports.get((False, True)),
-        )
+        listeners = re.findall(r"listening address=\S+:(\d+) tls=(\w+) audience=(\w+)", self.log)
+        ports = {(tls == "true", audience): int(port) for port, tls, audience in listeners}
+        self.port, self.tls_port = ports[False, "Public"], ports.get((True, "Public"))
+        self.private_port, self.peer_port = ports.get((False, "Private")), ports.get((False, "Peers"))
         self.admin_port = int(eventually(lambda: re.search(r"admin listening address=\S+:(\d+)\n", self.log))[1])
         self.url = f"http://127.0.0.1:{self.port}"
 

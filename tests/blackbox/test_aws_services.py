@@ -120,7 +120,8 @@ def test_sqs_by_path(call, aws):
 def test_sns_by_action_with_query_parameters(call, aws):
     (url, arn), topic = aws.queue(), aws.sns.create_topic(Name=uuid4().hex)["TopicArn"]
     aws.sns.subscribe(TopicArn=topic, Protocol="sqs", Endpoint=arn)
-    call(action("sns", "Publish", TopicArn=f"'{topic}'", Message="method.request.body.text"), {"text": "a b&c"})
+    publish = action("sns", "Publish", TopicArn=f"'{topic}'", Message="method.request.body.text")
+    assert "MessageId" in call({**publish, "httpMethod": "GET"}, {"text": "a b&c"}).text
     assert [json.loads(message["Body"])["Message"] for message in aws.messages(url)] == ["a b&c"]
 
 

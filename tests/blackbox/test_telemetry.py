@@ -79,7 +79,7 @@ def test_access_logs_hold_the_log_only_variables_and_cannot_be_forged(serve, bac
         resource("WebAcl", "acl", defaultAction={"Allow": {}}),
     ]
     gateway = serve(*api(guarded, *others, *KEYED, stage=stage))
-    agent = 'x", "status": "999\\\t'
+    agent = 'x", "status": "999\\\t.'
     gateway.get("/prod/a", {"Authorization": "t", "x-api-key": KEY, "User-Agent": agent})
     gateway.get("/prod/a")
     eventually(lambda: len(gateway.lines) == 2)

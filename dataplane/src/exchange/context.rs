@@ -102,13 +102,13 @@ impl Exchange<'_> {
             }
             "webaclArn" => json!(self.tenant.web_acls.get(&self.stage.spec.web_acl)?.arn),
             "xrayTraceId" => json!(self.trace.as_ref()?.xray_root()),
-            _ => return None,
+            _ => self.event.as_ref()?.context(member, self)?,
         })
     }
 
-    /// An HTTP API has only the short form of id.
+    /// Only a REST API has the long form of id.
     pub(crate) fn request_id(&self) -> &str {
-        if self.is_http_api() { self.ids.extended() } else { self.ids.request() }
+        if self.deployment().kind == portico_config::ApiKind::Rest { self.ids.request() } else { self.ids.extended() }
     }
 
     fn step(&self, step: fn(&Occasional) -> &Option<Call>) -> Option<Value> {

@@ -77,6 +77,8 @@ pub(crate) struct Exchange<'a> {
     pub(crate) started: Instant,
     pub(crate) received: SystemTime,
     pub(crate) caller: Caller,
+    /// Set on a WebSocket API.
+    pub(crate) event: Option<Box<crate::web_socket::Event>>,
     pub(crate) trace: Option<Box<Trace>>,
     pub(crate) journal: Option<Box<Journal>>,
     pub(crate) record: RefCell<Record>,
@@ -172,6 +174,7 @@ impl<'a> Exchange<'a> {
             started: Instant::now(),
             received: SystemTime::now(),
             caller: Caller::default(),
+            event: None,
             trace: None,
             journal: None,
             record: RefCell::default(),
@@ -203,7 +206,10 @@ impl<'a> Exchange<'a> {
     /// The ARN of this call, for `path`.
     pub(crate) fn arn_for(&self, path: &str) -> String {
         let (api, stage) = (&self.deployment().settings.arn, &self.stage.spec.name);
-        format!("{api}/{stage}/{}/{}", self.method, path.trim_start_matches('/'))
+        match self.event.as_ref().and(self.route) {
+            Some(route) => format!("{api}/{stage}/{}", route.key),
+            None => format!("{api}/{stage}/{}/{}", self.method, path.trim_start_matches('/')),
+        }
     }
 
     pub(crate) fn method_arn(&self) -> String {
@@ -221,13 +227,17 @@ impl<'a> Exchange<'a> {
 
     /// Reads the whole request body into `body`, if that has not been done.
     pub(crate) async fn read_body(&mut self, route: &Route) -> Outcome<()> {
-        let (limit, site) = (route.max_request_bytes, self.site);
+        self.read_body_within(route.max_request_bytes, route.integration.timeout).await
+    }
+
+    pub(crate) async fn read_body_within(&mut self, limit: u64, patience: Duration) -> Outcome<()> {
+        let site = self.site;
         if let Payload::Unread(incoming) = &mut self.payload {
             let body = if http_body::Body::is_end_stream(incoming) {
                 Body::default()
             } else {
                 let reading = gather(incoming, limit, &site.worker.shared.memory, site.reservation);
-                let read = Box::pin(tokio::time::timeout(UPLOAD_TIMEOUT.max(route.integration.timeout), reading)).await;
+                let read = Box::pin(tokio::time::timeout(UPLOAD_TIMEOUT.max(patience), reading)).await;
                 read.map_err(|_| GatewayError::request_timeout())?
                     .map_err(|unread| GatewayError::unread_request(unread, limit))?
             };

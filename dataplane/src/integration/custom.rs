@@ -25,6 +25,15 @@ pub(super) async fn call(exchange: &Exchange<'_>, route: &Route) -> Outcome<Resp
         Kind::Mock => (mock_reply(exchange, &body)?, false),
         _ => send(exchange, route, body, &overrides).await?,
     };
+    // A WebSocket route that sends nothing back needs no integration response.
+    if exchange.event.is_some() && integration.responses.is_empty() {
+        let failed = from_lambda && (is_function_error(&reply) || !reply.status.is_success());
+        return if failed {
+            Err(GatewayError::bad_gateway("the function failed"))
+        } else {
+            Ok(json_response(reply.status, ""))
+        };
+    }
     let chosen = select(&integration.responses, &reply, from_lambda)?;
     let response = respond(Scope { exchange, reply: Some(&reply) }, &reply, chosen, &mut overrides)?;
     if let Body::Whole(body) = response.body() {
@@ -70,6 +79,7 @@ fn request_body(exchange: &Exchange, integration: &Integration, overrides: &mut 
                 RenderError::MalformedBody(reason) => {
                     ResponseType::BadRequestBody.because(reason).with_message("Could not parse request body into json")
                 }
+                RenderError::Budget(reason) if is_too_deep(text) => ResponseType::BadRequestBody.because(reason),
                 other => GatewayError::configuration(format!("the request template: {other}")),
             })
         }),
@@ -78,6 +88,11 @@ fn request_body(exchange: &Exchange, integration: &Integration, overrides: &mut 
         }
         _ => content::convert(&exchange.body, binary, binary, handling),
     }
+}
+
+/// Whether JSON nests deeper than any template may follow, which is the client's doing and not the template's.
+fn is_too_deep(text: &str) -> bool {
+    serde_json::from_str::<serde_json::Value>(text).is_err_and(|error| error.to_string().starts_with("recursion limit"))
 }
 
 /// AWS reads a mock's status leniently: `{statusCode: 200}` is not JSON, but it works.

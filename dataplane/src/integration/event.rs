@@ -7,6 +7,7 @@ use super::content;
 use crate::exchange::Exchange;
 use crate::pipeline::Grant;
 use crate::text::{header_text, media_type, percent_decoded};
+use crate::web_socket::EventKind;
 
 pub(super) fn for_integration(exchange: &Exchange, payload_v2: bool) -> Value {
     let mut event = if payload_v2 { version_2(exchange) } else { version_1(exchange) };
@@ -15,7 +16,7 @@ pub(super) fn for_integration(exchange: &Exchange, payload_v2: bool) -> Value {
         event["body"] = json!(content::encode(&exchange.body));
     } else if !exchange.body.is_empty() {
         event["body"] = json!(String::from_utf8_lossy(&exchange.body));
-    } else if !payload_v2 {
+    } else if !payload_v2 && exchange.event.is_none() {
         event["body"] = Value::Null;
     }
     event["isBase64Encoded"] = json!(encoded);
@@ -27,6 +28,11 @@ pub(crate) fn for_authorizer(exchange: &Exchange, payload_v2: bool) -> Value {
         return version_2(exchange);
     }
     let mut event = version_1(exchange);
+    if let Some(members) = event.as_object_mut() {
+        for name in ["queryStringParameters", "multiValueQueryStringParameters", "stageVariables"] {
+            members.entry(name).or_insert(Value::Null);
+        }
+    }
     // An authorizer gets empty maps where an integration gets null.
     for value in event.as_object_mut().into_iter().flat_map(Map::values_mut).filter(|value| value.is_null()) {
         *value = json!({});
@@ -69,6 +75,30 @@ fn stage_variables(exchange: &Exchange) -> Value {
 }
 
 fn version_1(exchange: &Exchange) -> Value {
+    let event = http_request(exchange);
+    match &exchange.event {
+        Some(happened) => web_socket(exchange, &happened.kind, event),
+        None => event,
+    }
+}
+
+/// A WebSocket event has no method or path, nothing that is empty, and for a message no headers.
+fn web_socket(exchange: &Exchange, kind: &EventKind, mut event: Value) -> Value {
+    const CONTEXT: &str = "routeKey authorizer messageId eventType extendedRequestId requestTime messageDirection \
+        disconnectStatusCode disconnectReason stage connectedAt requestTimeEpoch identity requestId domainName \
+        connectionId apiId";
+    event["requestContext"] = members_of_context(exchange, &CONTEXT.split(' ').collect::<Vec<_>>());
+    if let Value::Object(members) = &mut event {
+        members.retain(|name, value| match name.as_str() {
+            "resource" | "path" | "httpMethod" => false,
+            "headers" | "multiValueHeaders" => *kind != EventKind::Message,
+            _ => !value.is_null(),
+        });
+    }
+    event
+}
+
+fn http_request(exchange: &Exchange) -> Value {
     let (http_api, spell) = (exchange.is_http_api(), exchange.speller());
     let forwarded = exchange.forwarded_headers(|name| http_api || name != "content-length");
     let headers = grouped(forwarded.iter().map(|(name, value)| (spell(name.as_str()), header_text(value).into())));

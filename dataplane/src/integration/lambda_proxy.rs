@@ -3,6 +3,7 @@
 use bytes::Bytes;
 use http::{HeaderMap, HeaderName, Method, Response, StatusCode, header};
 use http_body_util::BodyExt;
+use portico_config::ApiKind;
 use portico_config::target::Uri;
 use portico_lambda::stream::Prelude;
 use serde_json::{Map, Value};
@@ -15,6 +16,7 @@ use crate::config::Route;
 use crate::exchange::headers::{proxied_response, value_of};
 use crate::exchange::{Exchange, Reply};
 use crate::pipeline::{GatewayError, Outcome, json_response};
+use crate::web_socket::EventKind;
 
 const MOST_HEADERS: usize = 1024;
 
@@ -64,7 +66,16 @@ fn buffered(exchange: &Exchange, payload_v2: bool, reply: &Reply) -> Outcome<Res
         let kind = reply.json().and_then(|error| error["errorType"].as_str()).unwrap_or("an error");
         return Err(GatewayError::bad_gateway(format!("the function failed with {kind}")));
     }
+    // Only `$connect` answers an HTTP request. For a WebSocket's other events any result will do.
+    let answers_frame = exchange.event.as_ref().is_some_and(|event| event.kind != EventKind::Connect);
     let result = match serde_json::from_slice(&reply.body).map_err(malformed)? {
+        Value::Null if answers_frame => return Ok(Response::default()),
+        Value::Object(result)
+            if answers_frame && (result.contains_key("statusCode") || result.contains_key("body")) =>
+        {
+            result
+        }
+        _ if answers_frame => return Ok(json_response(StatusCode::OK, reply.body.clone())),
         Value::Object(result) if !payload_v2 || result.contains_key("statusCode") => result,
         Value::String(text) if payload_v2 => return Ok(json_response(StatusCode::OK, text)),
         _ if payload_v2 => return Ok(json_response(StatusCode::OK, reply.body.clone())),
@@ -73,12 +84,12 @@ fn buffered(exchange: &Exchange, payload_v2: bool, reply: &Reply) -> Outcome<Res
     let known = |key: &&String| {
         matches!(key.as_str(), "statusCode" | "headers" | "multiValueHeaders" | "body" | "isBase64Encoded")
     };
-    if let Some(key) = result.keys().find(|key| !known(key)).filter(|_| !exchange.is_http_api()) {
+    if let Some(key) = result.keys().find(|key| !known(key)).filter(|_| exchange.deployment().kind == ApiKind::Rest) {
         return Err(malformed(format!("it has the unknown key {key:?}")));
     }
     let encoded = result.get("isBase64Encoded").is_some_and(|flag| flag == true || flag == "true");
     let body = match result.get("body").filter(|body| !body.is_null()).map(scalar).transpose()? {
-        Some(text) if encoded && (exchange.is_http_api() || content::accepts_binary(exchange)) => {
+        Some(text) if encoded && (exchange.deployment().kind != ApiKind::Rest || content::accepts_binary(exchange)) => {
             content::decode(text.as_bytes())?
         }
         text => Bytes::from(text.unwrap_or_default()),

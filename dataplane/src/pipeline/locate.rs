@@ -7,12 +7,12 @@ use http::{HeaderValue, Response, StatusCode, Version, header};
 use portico_config::{ApiKind, TlsPolicy};
 
 use super::plain_error;
-use crate::Options;
 use crate::body::Body;
 use crate::config::{Domain, Snapshot, Stage, Tenant, Variant};
 use crate::exchange::Ids;
 use crate::exchange::headers::{ERROR_TYPE, REQUEST_ID, value_of};
 use crate::server::{Link, Worker};
+use crate::{Audience, Options};
 
 pub(super) struct Located<'a> {
     pub(super) tenant: &'a Tenant,
@@ -88,7 +88,7 @@ pub(super) fn stage<'a>(
     }
     let listed = api.vpc_endpoint_ids.is_empty()
         || api.vpc_endpoint_ids.iter().any(|id| Some(id) == options.vpc_endpoint_id.as_ref());
-    if api.private && !(link.listener.private && listed) {
+    if api.private && !(link.listener.audience == Audience::Private && listed) {
         return Err(forbidden("the API is private"));
     }
     if api.ipv4_only && link.peer.is_ipv6() {

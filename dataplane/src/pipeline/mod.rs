@@ -17,8 +17,9 @@ use std::time::Duration;
 
 use http::{HeaderValue, Request, Response, StatusCode, header};
 use http_body_util::BodyExt;
+use portico_config::ApiKind;
 
-pub(crate) use self::access::{AuthorizerState, Grant};
+pub(crate) use self::access::{AuthorizerState, Grant, authorize_signed, recheck_caller};
 pub(crate) use self::cors::Cors;
 pub(crate) use self::error::{GatewayError, Outcome, ResponseType};
 pub(crate) use self::gateway_response::plain_error;
@@ -28,7 +29,7 @@ use crate::config::Route;
 use crate::exchange::headers::{self, value_of};
 use crate::exchange::{Exchange, Payload, Site};
 use crate::server::{Link, Worker};
-use crate::{integration, telemetry};
+use crate::{integration, telemetry, web_socket};
 
 /// How long, and how much, to go on reading a refused request, so that the client gets to read the answer.
 const LINGER: Duration = Duration::from_secs(5);
@@ -65,7 +66,10 @@ pub(crate) async fn handle(
         path,
     };
     let mut exchange = Exchange::new(site, head.method, head.version, head.headers, payload);
-    let outcome = serve(&mut exchange).await;
+    let outcome = match variant.deployment.kind {
+        ApiKind::WebSocket => Box::pin(web_socket::serve(&mut exchange, head.extensions)).await,
+        ApiKind::Rest | ApiKind::Http => serve(&mut exchange).await,
+    };
     let response = respond(&exchange, outcome);
     linger(exchange);
     response
@@ -73,17 +77,28 @@ pub(crate) async fn handle(
 
 async fn serve(exchange: &mut Exchange<'_>) -> Outcome<Response<Body>> {
     let routed = routing::find(exchange);
-    exchange.settings = exchange.stage.settings_for(exchange.route);
-    telemetry::begin(exchange);
-    if !exchange.stage.spec.web_acl.is_empty()
-        && let Some(blocked) = Box::pin(web_acl::screen(exchange)).await?
-    {
+    begin(exchange);
+    if let Some(blocked) = screen(exchange).await? {
         return Ok(blocked);
     }
     if let Some(answer) = cors::preflight(exchange).or_else(|| published_open_api(exchange)) {
         return Ok(answer);
     }
-    let route = routed?;
+    run_route(exchange, routed?).await
+}
+
+/// To be called once the exchange's route is known, or known not to exist.
+pub(crate) fn begin(exchange: &mut Exchange) {
+    exchange.settings = exchange.stage.settings_for(exchange.route);
+    telemetry::begin(exchange);
+}
+
+/// The firewall's own response, if it has one.
+pub(crate) async fn screen(exchange: &mut Exchange<'_>) -> Outcome<Option<Response<Body>>> {
+    if exchange.stage.spec.web_acl.is_empty() { Ok(None) } else { Box::pin(web_acl::screen(exchange)).await }
+}
+
+pub(crate) async fn run_route(exchange: &mut Exchange<'_>, route: &Route) -> Outcome<Response<Body>> {
     exchange.note("Route", || route.key.to_string());
     validate::declared_length(exchange, route)?;
     if route.iam || route.authorizer.is_some() || exchange.deployment().policy.is_some() {
@@ -137,7 +152,7 @@ pub(crate) fn json_response(status: StatusCode, body: impl Into<bytes::Bytes>) -
 }
 
 /// What every response goes through, the gateway's own errors too.
-fn respond(exchange: &Exchange, outcome: Outcome<Response<Body>>) -> Response<Body> {
+pub(crate) fn respond(exchange: &Exchange, outcome: Outcome<Response<Body>>) -> Response<Body> {
     let mut response = outcome.unwrap_or_else(|error| gateway_response::render(exchange, error));
     let sent = response.headers_mut();
     cors::decorate(exchange, sent);

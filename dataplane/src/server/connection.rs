@@ -28,7 +28,7 @@ use super::worker::Slot;
 use super::{LocalExecutor, Worker, proxy_protocol};
 use crate::body::{Body, BoxError, Reservation};
 use crate::exchange::Payload;
-use crate::{Listener, pipeline};
+use crate::{Audience, Listener, pipeline, web_socket};
 
 /// For the PROXY header and the TLS handshake together.
 const OPENING_TIMEOUT: Duration = Duration::from_secs(15);
@@ -59,7 +59,7 @@ async fn open(
     let mut stream = TcpStream::from_std(stream)?;
     stream.set_nodelay(true)?;
     let options = &worker.shared.options;
-    if options.proxy_protocol && options.trusts(peer) {
+    if options.proxy_protocol && options.trusts(peer) && listener.audience != Audience::Peers {
         peer = proxy_protocol::read_client(&mut stream).await?.unwrap_or(peer);
     }
     if !listener.tls {
@@ -146,6 +146,9 @@ async fn answer(
     });
     let mut response = match ambiguous {
         true => pipeline::plain_error(StatusCode::BAD_REQUEST, "Ambiguous Content-Length or Transfer-Encoding"),
+        false if link.listener.audience == Audience::Peers => {
+            Box::pin(web_socket::answer_peer(&worker, request, &reservation)).await
+        }
         false => pipeline::handle(&worker, &link, request.map(Payload::Unread), &reservation).await,
     };
     if ambiguous || worker.shared.draining.load(Ordering::Relaxed) {

@@ -5,12 +5,11 @@ use portico_config::sha256;
 use super::Grant;
 use crate::exchange::headers::API_KEY;
 use crate::exchange::{Exchange, PresentedKey};
-use crate::pipeline::{Outcome, ResponseType};
+use crate::pipeline::{GatewayError, Outcome, ResponseType};
 use crate::text::header_text;
 
 /// Finds the request's key, and that key's plan for this stage.
 pub(crate) fn check_api_key(exchange: &mut Exchange) -> Outcome<()> {
-    let refuse = |reason| ResponseType::InvalidApiKey.because(reason);
     let value = match exchange.caller.grant.as_deref() {
         _ if !exchange.deployment().settings.api_key_from_authorizer => {
             exchange.headers.get(API_KEY).map(|key| header_text(key).into_owned())
@@ -18,7 +17,14 @@ pub(crate) fn check_api_key(exchange: &mut Exchange) -> Outcome<()> {
         Some(Grant::Function(result)) => result.usage_key.clone(),
         _ => None,
     };
-    let value = value.ok_or_else(|| refuse("the request has no API key"))?;
+    look_up(exchange, value.ok_or_else(|| refuse("the request has no API key"))?)
+}
+
+fn refuse(reason: &str) -> GatewayError {
+    ResponseType::InvalidApiKey.because(reason)
+}
+
+pub(super) fn look_up(exchange: &mut Exchange, value: String) -> Outcome<()> {
     let key =
         exchange.tenant.api_keys.get(&sha256(value.as_bytes())).ok_or_else(|| refuse("the API key is unknown"))?;
     let mut plans = key.plans.iter().filter_map(|name| exchange.tenant.plans.get(name));

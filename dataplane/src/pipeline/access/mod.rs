@@ -57,6 +57,26 @@ pub(super) async fn authorize(exchange: &mut Exchange<'_>, route: &Route) -> Out
     outcome.inspect(|()| exchange.note("Authorization", || "allowed".into()))
 }
 
+/// For the gateway's own APIs: the request must be signed, by a Principal that is allowed `action`.
+pub(crate) fn authorize_signed(exchange: &mut Exchange, action: &str) -> Outcome<()> {
+    exchange.caller.principal = Some(signature::authenticate(exchange)?);
+    policy::require(exchange, action)
+}
+
+/// For a caller admitted earlier, as on a WebSocket: its API key and Principal must still be in force.
+pub(crate) fn recheck_caller(exchange: &mut Exchange) -> Outcome<()> {
+    if let Some(presented) = exchange.caller.key.take() {
+        api_key::look_up(exchange, presented.value)?;
+    }
+    let principals = &exchange.tenant.principals;
+    match &exchange.caller.principal {
+        Some(principal) if !principals.contains_key(&principal.keys.access_key_id) => {
+            Err(ResponseType::AccessDenied.because("the Principal is gone").with_message("Forbidden"))
+        }
+        _ => Ok(()),
+    }
+}
+
 /// The values of the authorizer's identity sources, which must all be there.
 fn identity(exchange: &Exchange, authorizer: &Authorizer) -> Outcome<Vec<String>> {
     let value = |source: &crate::config::Expression| {

@@ -122,6 +122,10 @@ pub(super) fn build(installation: &Installation, revision: Revision, cache: &mut
     scope.models = model::compile_all(sources, cache, &mut outcomes);
     let routes = compile_routes(&scope, sources, cache, &mut outcomes);
     let mut deployment = settings::compile(installation, &scope, &findings.spec());
+    let connects = |source: &Arc<Stored>| matches!(source.spec(), Some(Spec::Route(route)) if route.route_key.as_deref() == Some("$connect"));
+    if kind == ApiKind::WebSocketApi && settings.default_authorizer_ref.is_some() && !sources.iter().any(connects) {
+        findings.spec().at("defaultAuthorizerRef").error("connections are authorized on $connect; add that Route");
+    }
 
     let valid = outcomes.iter().all(|(_, outcome)| outcome.node.is_some()) && !findings.has_errors();
     let release = valid.then(|| {

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use portico_config::{Route, item, sha256};
-use portico_crds::{ApiKind, AuthorizationType, AuthorizerType, NameRef, RequestValidator, RouteSpec};
+use portico_crds::{
+    ApiKind, AuthorizationType, AuthorizerType, Integration, IntegrationType, NameRef, RequestValidator, RouteSpec,
+};
 
 use super::build::{Outcome, Scope};
 use super::path::Address;
@@ -61,7 +63,13 @@ pub(super) fn compile(scope: &Scope, spec: &RouteSpec, findings: &Findings) -> O
     web_socket(scope, spec, at, &mut route);
     transformation::compile(spec, at, &mut route);
     let mut backend = None;
-    match &spec.integration {
+    // As on AWS, `$connect` may exist only to authorize.
+    let accept = (route.key == "$connect").then(|| Integration {
+        r#type: IntegrationType::Mock,
+        request_templates: [("$default".into(), r#"{"statusCode": 200}"#.into())].into(),
+        ..Integration::default()
+    });
+    match spec.integration.as_ref().or(accept.as_ref()) {
         None => at.at("integration").not_found("the route has no integration"),
         Some(spec) => {
             let at = at.at("integration");

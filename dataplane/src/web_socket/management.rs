@@ -1,0 +1,47 @@
+//! The `@connections` API.
+
+use http::{Method, Response, StatusCode};
+
+use super::peer;
+use super::registry::Operation;
+use super::seal::Seal;
+use crate::body::Body;
+use crate::exchange::Exchange;
+use crate::pipeline::{self, GatewayError, Outcome, ResponseType, json_response};
+
+pub(super) async fn serve(exchange: &mut Exchange<'_>, id: &str) -> Outcome<Response<Body>> {
+    pipeline::begin(exchange);
+    let limit = exchange.deployment().settings.web_socket.as_ref().map_or(0, |limits| limits.max_message_bytes);
+    let read = exchange.read_body_within(limit.into(), std::time::Duration::ZERO).await;
+    read.map_err(|error| match error.kind {
+        ResponseType::RequestTooLarge => error.with_exception("PayloadTooLargeException"),
+        _ => error,
+    })?;
+    pipeline::authorize_signed(exchange, "execute-api:ManageConnections")?;
+    let operation = match exchange.method {
+        Method::POST => Operation::Post(exchange.body.clone()),
+        Method::GET => Operation::Get,
+        Method::DELETE => Operation::Delete,
+        _ => return Err(ResponseType::MissingAuthenticationToken.because("@connections takes POST, GET and DELETE")),
+    };
+    let seal =
+        Seal::new(exchange.snapshot).ok_or_else(|| GatewayError::unavailable("there is no key for connection ids"))?;
+    let shared = &exchange.worker.shared;
+    let (status, body) = match seal.read_id(exchange.stage, id) {
+        Some((serial, Some(pod))) if Some(pod) != shared.options.peer_address => {
+            peer::call(exchange, &seal, pod, serial, operation).await?
+        }
+        Some((serial, _)) => shared.web_sockets.perform(&serial, operation),
+        None => (StatusCode::GONE, bytes::Bytes::new()),
+    };
+    match status {
+        StatusCode::GONE => {
+            let gone = ResponseType::Default4xx.because("the connection is not open").with_status(status);
+            Err(gone.with_exception("GoneException").with_message("Gone"))
+        }
+        StatusCode::TOO_MANY_REQUESTS => Err(ResponseType::Throttled
+            .because("the client is not taking its messages")
+            .with_exception("LimitExceededException")),
+        _ => Ok(json_response(status, body)),
+    }
+}

@@ -1,0 +1,265 @@
+//! One open connection. Each message is an exchange of its own, under the config of its moment.
+
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures::{SinkExt, StreamExt};
+use http::{HeaderMap, Method, Response, Uri, Version, header};
+use hyper::upgrade::{OnUpgrade, Upgraded};
+use hyper_util::rt::TokioIo;
+use portico_config::{self as wire, ApiKind};
+use serde_json::json;
+use tokio::io::AsyncWriteExt;
+use tokio::task::JoinSet;
+use tokio::time::{Instant, timeout};
+use tokio_tungstenite::WebSocketStream;
+use tokio_tungstenite::tungstenite::protocol::{CloseFrame, Role, WebSocketConfig};
+use tokio_tungstenite::tungstenite::{Error, Message, Utf8Bytes};
+
+use super::registry::Mailbox;
+use super::seal::Serial;
+use super::{Closure, Event, EventKind};
+use crate::body::{Body, Reservation};
+use crate::config::Route;
+use crate::exchange::headers::value_of;
+use crate::exchange::{Caller, Exchange, Payload, Site};
+use crate::pipeline::{self, GatewayError, Outcome, ResponseType};
+use crate::server::{Link, Worker};
+use crate::telemetry::{Count, Series};
+
+/// Beyond this many messages with their backends, the client is not read until one ends.
+const MOST_IN_FLIGHT: usize = 16;
+/// For a client that takes nothing of what is sent to it.
+const WRITE_TIMEOUT: Duration = Duration::from_secs(30);
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
+const ABNORMAL: Closure = Closure::new(1006, "Connection closed abnormally");
+
+type Socket = WebSocketStream<TokioIo<Upgraded>>;
+
+pub(super) struct Session {
+    worker: Rc<Worker>,
+    link: Arc<Link>,
+    mailbox: Arc<Mailbox>,
+    series: Arc<Series>,
+    serial: Serial,
+    id: String,
+    namespace: String,
+    stage: String,
+    /// The stage's API and name, which a Stage object can be edited to change.
+    served_as: (String, String),
+    is_canary: bool,
+    host: String,
+    /// Who connected. It stands for every later message.
+    caller: Caller,
+    limits: wire::WebSocket,
+}
+
+impl Session {
+    pub(super) fn new(exchange: &Exchange, serial: Serial, id: String, mailbox: Arc<Mailbox>) -> Rc<Self> {
+        Rc::new(Self {
+            worker: exchange.worker.clone(),
+            link: exchange.link.clone(),
+            mailbox,
+            series: exchange.variant.series.clone(),
+            serial,
+            id,
+            namespace: exchange.stage.namespace.clone(),
+            stage: exchange.stage.spec.id.clone(),
+            served_as: (exchange.stage.spec.api.clone(), exchange.stage.spec.name.clone()),
+            is_canary: exchange.variant.is_canary,
+            host: exchange.host.to_owned(),
+            caller: exchange.caller.clone(),
+            limits: exchange.deployment().settings.web_socket.clone().unwrap_or_default(),
+        })
+    }
+
+    pub(super) async fn run(self: Rc<Self>, upgrade: OnUpgrade) {
+        let (mut in_flight, mut socket) = (JoinSet::new(), Box::pin(self.open(upgrade)).await);
+        let closure = match &mut socket {
+            Some(socket) => self.converse(socket, &mut in_flight).await.unwrap_or_else(|closure| closure),
+            None => ABNORMAL,
+        };
+        self.worker.shared.web_sockets.remove(&self.serial);
+        // Boxed, like all that an idle connection is not doing, to keep its task small.
+        Box::pin(async {
+            if let Some(socket) = &mut socket {
+                say_goodbye(socket, &closure).await;
+            }
+            in_flight.join_all().await;
+            self.dispatch(EventKind::Disconnect(closure), Bytes::new()).await;
+        })
+        .await;
+        // A draining pod waits for its sockets, and so for `$disconnect`.
+        drop(socket);
+    }
+
+    async fn open(&self, upgrade: OnUpgrade) -> Option<Box<Socket>> {
+        let stream = TokioIo::new(upgrade.await.ok()?);
+        self.link.stop_tap();
+        let config = WebSocketConfig::default()
+            .read_buffer_size(1024)
+            .write_buffer_size(0)
+            .max_frame_size(Some(self.limits.max_frame_bytes as usize))
+            .max_message_size(Some(self.limits.max_message_bytes as usize));
+        Some(Box::new(WebSocketStream::from_raw_socket(stream, Role::Server, Some(config)).await))
+    }
+
+    /// Ok if the client ended the connection.
+    async fn converse(self: &Rc<Self>, socket: &mut Socket, in_flight: &mut JoinSet<()>) -> Result<Closure, Closure> {
+        let end = Instant::now() + Duration::from_secs(self.limits.max_duration_seconds.into());
+        let mut deadline = end.min(Instant::now() + self.idle_timeout());
+        loop {
+            tokio::select! {
+                () = tokio::time::sleep_until(deadline) => return Err(Closure::GOING_AWAY),
+                Some(_) = in_flight.join_next() => continue,
+                () = self.mailbox.changed.notified() => Box::pin(self.deliver(socket)).await?,
+                received = socket.next(), if in_flight.len() < MOST_IN_FLIGHT => match received.ok_or(ABNORMAL)?.map_err(refusal)? {
+                    Message::Text(text) => {
+                        let session = self.clone();
+                        in_flight.spawn_local(async move { Box::pin(session.dispatch(EventKind::Message, text.into())).await });
+                    }
+                    Message::Binary(_) => return Err(Closure::new(1003, "Binary is not supported")),
+                    Message::Close(Some(frame)) => return Ok(Closure { code: frame.code.into(), reason: frame.reason.to_string().into() }),
+                    Message::Close(None) => return Ok(Closure::new(1005, "Client-side close frame status not set")),
+                    Message::Ping(_) => written(Box::pin(timeout(WRITE_TIMEOUT, socket.flush())).await)?,
+                    Message::Pong(_) | Message::Frame(_) => {}
+                },
+            }
+            self.mailbox.touch();
+            deadline = end.min(Instant::now() + self.idle_timeout());
+        }
+    }
+
+    fn idle_timeout(&self) -> Duration {
+        Duration::from_secs(self.limits.idle_timeout_seconds.into())
+    }
+
+    /// Sends one waiting message, so that a busy sender cannot keep the client from being heard.
+    async fn deliver(&self, socket: &mut Socket) -> Result<(), Closure> {
+        let Some(bytes) = self.mailbox.take()? else { return Ok(()) };
+        let message = Utf8Bytes::try_from(bytes.clone()).map_or(Message::Binary(bytes), Message::Text);
+        self.series.whole.add(Count::WebSocketMessages);
+        self.mailbox.changed.notify_one();
+        written(timeout(WRITE_TIMEOUT, socket.send(message)).await)
+    }
+
+    async fn dispatch(&self, kind: EventKind, body: Bytes) {
+        let (snapshot, reservation, uri) =
+            (self.worker.shared.snapshot.load_full(), Reservation::default(), Uri::default());
+        let tenant = snapshot.tenants.get(&self.namespace);
+        let found =
+            tenant.and_then(|tenant| Some((&**tenant, &**tenant.stages.get(&self.stage)?))).filter(|(_, stage)| {
+                (&stage.spec.api, &stage.spec.name) == (&self.served_as.0, &self.served_as.1)
+                    && stage.main.deployment.kind == ApiKind::WebSocket
+            });
+        let Some((tenant, stage)) = found else { return self.mailbox.close(Closure::GOING_AWAY) };
+        let variant = stage.variants().find(|variant| variant.is_canary == self.is_canary).unwrap_or(&stage.main);
+        let (worker, link, host) = (&self.worker, &self.link, &self.host);
+        let site = Site {
+            worker,
+            link,
+            reservation: &reservation,
+            snapshot: &snapshot,
+            tenant,
+            stage,
+            variant,
+            domain: None,
+            host,
+            uri: &uri,
+            path: "/",
+        };
+        let mut headers = HeaderMap::from_iter([(header::HOST, value_of(host))]);
+        headers.extend(self.mailbox.user_agent.as_deref().map(|agent| (header::USER_AGENT, value_of(agent))));
+        let mut exchange = Exchange::new(site, Method::POST, Version::HTTP_11, headers, Payload::Read(Body::default()));
+        exchange.replace_body(body);
+        (exchange.source_ip, exchange.caller) = (self.mailbox.source_ip, self.caller.clone());
+        let is_message = kind == EventKind::Message;
+        exchange.event =
+            Some(Box::new(Event { connection_id: self.id.clone(), connected_at: self.mailbox.connected_at, kind }));
+        exchange.route = if is_message { select_route(&exchange) } else { exchange.deployment().by_key("$disconnect") };
+        if is_message {
+            self.handle_message(&mut exchange).await;
+        } else if let Some(route) = exchange.route {
+            pipeline::begin(&mut exchange);
+            // No limit applies: a backend that missed this would keep the connection on its books.
+            let outcome = crate::integration::call(&mut exchange, route).await;
+            pipeline::respond(&exchange, outcome);
+        }
+    }
+
+    async fn handle_message(&self, exchange: &mut Exchange<'_>) {
+        pipeline::begin(exchange);
+        exchange.measure(|counts| counts.add(Count::WebSocketMessages));
+        let outcome: Outcome<Response<Body>> = match (pipeline::recheck_caller(exchange), exchange.route) {
+            (Err(revoked), _) => {
+                self.mailbox.close(Closure::new(1008, "Forbidden"));
+                Err(revoked)
+            }
+            (Ok(()), Some(route)) => pipeline::run_route(exchange, route).await,
+            (Ok(()), None) => {
+                Err(ResponseType::MissingAuthenticationToken.because("no route matches").with_message("Forbidden"))
+            }
+        };
+        let error = outcome.as_ref().err().map(|error| self.error_frame(exchange, error));
+        let answer = pipeline::respond(exchange, outcome)
+            .into_body()
+            .bytes()
+            .filter(|_| exchange.route.is_some_and(|route| route.two_way));
+        if let Some(reply) = error.or(answer).filter(|reply| !reply.is_empty())
+            && !self.mailbox.post(reply)
+        {
+            self.mailbox.close(Closure::new(1008, "Too many unread messages"));
+        }
+    }
+
+    fn error_frame(&self, exchange: &Exchange, error: &GatewayError) -> Bytes {
+        let frame = match error.kind {
+            ResponseType::BadRequestBody => {
+                json!({"message": "Bad request body", "connectionId": self.id, "messageId": exchange.ids.extended()})
+            }
+            _ => json!({"message": error.message, "connectionId": self.id, "requestId": exchange.request_id()}),
+        };
+        frame.to_string().into()
+    }
+}
+
+/// A message cannot name `$connect` or `$disconnect`, which only the gateway calls.
+fn select_route<'a>(exchange: &Exchange<'a>) -> Option<&'a Route> {
+    let deployment = exchange.deployment();
+    let key = deployment.route_selection.as_ref().and_then(|selection| exchange.scope().text(selection));
+    key.filter(|key| !key.starts_with('$'))
+        .and_then(|key| deployment.by_key(&key))
+        .or_else(|| deployment.by_key("$default"))
+}
+
+fn written(result: Result<Result<(), Error>, tokio::time::error::Elapsed>) -> Result<(), Closure> {
+    result.ok().and_then(Result::ok).ok_or(ABNORMAL)
+}
+
+fn refusal(error: Error) -> Closure {
+    use tokio_tungstenite::tungstenite::error::ProtocolError::ResetWithoutClosingHandshake;
+    match error {
+        Error::Capacity(_) => Closure::new(1009, "Message too big"),
+        Error::Utf8(_) => Closure::new(1007, "Text is not UTF-8"),
+        Error::Protocol(error) if error != ResetWithoutClosingHandshake => Closure::new(1002, "Protocol error"),
+        _ => ABNORMAL,
+    }
+}
+
+/// Sends or answers a close frame, and reads on for a moment so that the client gets it and not a reset.
+async fn say_goodbye(socket: &mut Socket, closure: &Closure) {
+    let goodbye = async {
+        // This fails if the client closed first, and then the flush sends the answer.
+        let _ =
+            socket.close(Some(CloseFrame { code: closure.code.into(), reason: closure.reason.as_ref().into() })).await;
+        socket.flush().await.ok();
+        socket.get_mut().shutdown().await?;
+        tokio::io::copy(socket.get_mut(), &mut tokio::io::sink()).await
+    };
+    if *closure != ABNORMAL {
+        // The connection ends however this goes.
+        let _ = timeout(CLOSE_TIMEOUT, goodbye).await;
+    }
+}
