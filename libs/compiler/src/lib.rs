@@ -7,6 +7,8 @@ mod api;
 mod authorizer;
 mod backend;
 mod compiler;
+#[cfg(test)]
+mod convergence;
 mod diagnostic;
 mod domain;
 mod expression;
