@@ -954,9 +954,14 @@ spec:
             properties:
               domainName:
                 type: string
-                description: The host, or a wildcard such as `*.example.com`. The oldest claim to it wins.
+                description: >-
+                  The host, or a wildcard such as `*.example.com`. The oldest claim to it wins,
+                  so it cannot be changed.
                 maxLength: 253
                 pattern: ^(\*\.)?([a-z0-9]([a-z0-9-]*[a-z0-9])?\.)*[a-z0-9]([a-z0-9-]*[a-z0-9])?$
+                x-kubernetes-validations:
+                - rule: self == oldSelf
+                  message: a host cannot be changed; make a new DomainName
               certificateSecretRef:
                 type: object
                 description: >-

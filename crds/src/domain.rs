@@ -10,7 +10,11 @@ record! {
     }]))]
     DomainNameSpec {
         required {
-            /// The host, or a wildcard such as `*.example.com`. The oldest claim to it wins.
+            /// The host, or a wildcard such as `*.example.com`. The oldest claim to it wins, so it cannot be changed.
+            #[schemars(extend("x-kubernetes-validations" = [{
+                "rule": "self == oldSelf",
+                "message": "a host cannot be changed; make a new DomainName"
+            }]))]
             #[schemars(regex(pattern = r"^(\*\.)?([a-z0-9]([a-z0-9-]*[a-z0-9])?\.)*[a-z0-9]([a-z0-9-]*[a-z0-9])?$"))]
             #[schemars(length(max = 253))]
             domain_name: String,

@@ -86,10 +86,14 @@ def test_a_second_namespace_cannot_take_over_a_host(gateway, new_tenant):
     # Ages are in whole seconds, and the rival's name would win a tie.
     rival, owner = sorted([new_tenant(), new_tenant()], key=lambda tenant: tenant.name)
     host = f"{owner.name}.test"
+    rival.serve(*api(mock("whose", "rival")), domain(f"{rival.name}.test"))
     owner.serve(*api(mock("whose", "owner")), domain(host))
-    rival.serve(*api(mock("whose", "rival")))
+    # The rival's object is the older one.
+    edit = rival.kubectl("apply", "--filename=-", stdin=json.dumps(domain(host)), check=False)
+    assert "a host cannot be changed" in edit.stderr
     time.sleep(1)
     for wanted in [host, owner.host("pets")]:
+        rival.kubectl("delete", "domainname/api")
         rival.apply(domain(wanted))
         rival.reason("domainname/api", "Conflict")
     assert gateway.ask_both(host, "/whose") == (200, "owner")
