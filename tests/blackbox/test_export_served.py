@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 
 import pytest
 import urllib3
+
 from commands import DEFINITIONS, run, write
 
 SHOP = DEFINITIONS / "shop.yaml"

@@ -17,6 +17,9 @@ from botocore.awsrequest import AWSRequest
 from botocore.config import Config
 from botocore.credentials import Credentials
 from botocore.exceptions import ClientError
+from websockets.exceptions import ConnectionClosed, InvalidStatus
+from websockets.sync.client import connect
+
 from harness import eventually, free_port
 from manifests import (
     api,
@@ -33,8 +36,6 @@ from manifests import (
     secret,
     statement,
 )
-from websockets.exceptions import ConnectionClosed, InvalidStatus
-from websockets.sync.client import connect
 
 CHAT = Path(__file__).parents[2] / "examples/chat"
 TWO_WAY = {"routeResponseSelectionExpression": "$default"}

@@ -20,12 +20,6 @@ pub(crate) fn compile(view: &View, spec: &DomainNameSpec, at: &At, output: &mut 
     if host == *base || host.ends_with(&format!(".{base}")) {
         return at_host.conflict(format!("hosts under {base} belong to the installation"));
     }
-    if let Some(winner) = view.contest(Claim::Host(host.clone()), output) {
-        // Another tenant's names are its own business.
-        let local = winner.namespace == view.namespace();
-        let rival = if local { format!("`{}`", winner.name) } else { "in another namespace".into() };
-        return at_host.conflict(format!("an older DomainName {rival} holds {host}"));
-    }
     if let Some(wildcard) = host.split_once('.').map(|(_, parent)| format!("*.{parent}"))
         && let Some(owner) = view.claimants(&Claim::Host(wildcard.clone())).first()
         && let Some(own) = view.object(view.key)
@@ -33,6 +27,12 @@ pub(crate) fn compile(view: &View, spec: &DomainNameSpec, at: &At, output: &mut 
         && (owner.created, &owner.key) < (own.object.created, view.key)
     {
         return at_host.conflict(format!("an older DomainName in another namespace holds {wildcard}"));
+    }
+    if let Some(winner) = view.contest(Claim::Host(host.clone()), output) {
+        // Another tenant's names are its own business.
+        let local = winner.namespace == view.namespace();
+        let rival = if local { format!("`{}`", winner.name) } else { "in another namespace".into() };
+        return at_host.conflict(format!("an older DomainName {rival} holds {host}"));
     }
 
     let at_certificate = at.at("certificateSecretRef");

@@ -7,18 +7,16 @@ mod api;
 mod authorizer;
 mod backend;
 mod compiler;
-#[cfg(test)]
-mod convergence;
 mod diagnostic;
 mod domain;
 mod expression;
-#[cfg(test)]
-mod golden;
 mod input;
 mod node;
 mod principal;
 mod revision;
 mod stage;
+#[cfg(test)]
+mod tests;
 mod tls;
 mod usage;
 mod view;

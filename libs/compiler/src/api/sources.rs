@@ -35,7 +35,7 @@ pub(super) fn gather(
     let kind = view.key.kind.api()?;
     let written = json!(spec);
     for field in kind.foreign_fields().into_iter().filter(|field| written.get(field).is_some()) {
-        at.at(field).error(format!("a {kind} has no such setting"));
+        at.at(field).error(format!("the kind {kind} has no such setting"));
     }
     let imported = match &spec.definition {
         Some(definition) => definitions.import(view, definition, findings)?,

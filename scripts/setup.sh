@@ -1,0 +1,43 @@
+# shellcheck shell=bash
+# Set-up shared by `run` and `test`. Each function does nothing if its part is already there.
+
+# Installs Debian packages. Elsewhere, or without root, it names them and carries on.
+install_packages() {
+  local package absent=() root=()
+  if ! command -v apt-get >/dev/null; then
+    echo "This is not Debian or Ubuntu, so install the equivalents of: $*" >&2
+    return
+  fi
+  for package in "$@"; do
+    [[ $(dpkg-query --show --showformat '${db:Status-Status}' "$package" 2>/dev/null) = installed ]] || absent+=("$package")
+  done
+  ((${#absent[@]})) || return 0
+  [[ $(id -u) = 0 ]] || root=(sudo)
+  echo "Installing ${absent[*]}" >&2
+  if ! { "${root[@]}" apt-get update -qq &&
+    "${root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "${absent[@]}"; } >&2; then
+    echo "Could not install: ${absent[*]}" >&2
+    [[ ${CI-} != true ]]
+  fi
+}
+
+install_rust() {
+  command -v cc >/dev/null || install_packages build-essential
+  PATH=$PATH:$HOME/.cargo/bin
+  if ! command -v cargo >/dev/null; then
+    install_packages curl ca-certificates
+    curl --proto '=https' --silent --show-error --fail https://sh.rustup.rs | sh -s -- -y --no-modify-path
+  fi
+}
+
+# Makes .venv from a requirements file, and puts it first on PATH.
+install_python() {
+  python3 -c 'import ensurepip' 2>/dev/null || install_packages python3 python3-venv
+  local stamp=.venv/${1//\//-}
+  [[ -x .venv/bin/python ]] || python3 -m venv .venv
+  if ! cmp --silent "$1" "$stamp"; then
+    .venv/bin/python -m pip install --quiet --requirement "$1"
+    cp "$1" "$stamp"
+  fi
+  PATH=$PWD/.venv/bin:$PATH
+}

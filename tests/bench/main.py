@@ -1,0 +1,17 @@
+"""Runs the benchmarks that are named, or all of them."""
+
+import sys
+
+from endurance import soak, sockets
+from rig import Rig
+from traffic_cost import features, large, latency, plain, routes, tls, workers
+
+ALL = {bench.__name__: bench for bench in (plain, tls, large, features, latency, routes, workers, sockets, soak)}
+
+if unknown := set(sys.argv[1:]) - set(ALL):
+    sys.exit(f"there is no benchmark {', '.join(unknown)}; choose from {', '.join(ALL)}")
+sys.stdout.reconfigure(line_buffering=True)
+for name in sys.argv[1:] or ALL:
+    print(f"{name}: {ALL[name].__doc__}")
+    with Rig() as rig:
+        ALL[name](rig)
