@@ -58,7 +58,7 @@ impl Sink for Receiver {
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     plane::block_on(async {
-        let mut options = args.plane.options(args.listen, Some(args.admin_listen), Some(args.peer_listen));
+        let mut options = args.plane.options(args.listen, Some(args.admin_listen), Some(args.peer_listen))?;
         let peer_address = SocketAddr::new(args.pod_ip, args.peer_listen.port());
         options.peer_address = Some(peer_address);
         options.node_name = args.node_name.clone();

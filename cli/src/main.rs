@@ -10,8 +10,10 @@ mod import;
 mod invoke;
 mod operator;
 mod plane;
+mod redis;
 mod serve;
 mod signals;
+mod usage;
 
 use std::io::{ErrorKind, IsTerminal, Write};
 use std::process::ExitCode;
@@ -66,6 +68,8 @@ enum Command {
     Invoke(invoke::Args),
     /// Serve the config that the operator sends, in a cluster
     Dataplane(dataplane::Args),
+    /// Report what API keys have used and have left, or grant extra quota
+    Usage(usage::Args),
     /// Host a Lambda runtime behind Lambda's Invoke API
     Function(function::Args),
     /// Print a shell's completion script
@@ -102,6 +106,7 @@ fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Import(args) => import::run(args),
         Command::Export(args) => export::run(args),
         Command::Operator(args) => operator::run(args),
+        Command::Usage(args) => usage::run(args),
         Command::Function(args) => function::run(args),
         Command::Completions { shell } => {
             let mut script = Vec::new();

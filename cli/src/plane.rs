@@ -43,9 +43,11 @@ pub(crate) struct PlaneArgs {
     /// Answer 503 when all buffered bodies together would pass this size
     #[arg(long, env = "PORTICO_MAX_BUFFERED_BYTES", value_name = "BYTES", default_value_t = Options::default().max_buffered_bytes)]
     max_buffered_bytes: u64,
-    /// Share counters and caches through this Redis or Valkey
-    #[arg(long, env = "PORTICO_REDIS_URL", value_name = "URL", hide_env_values = true)]
-    redis_url: Option<String>,
+    /// The most bytes that all stages' cached responses take in memory, and that one stage's take in Redis
+    #[arg(long, env = "PORTICO_MAX_CACHE_BYTES", value_name = "BYTES", default_value_t = Options::default().max_cache_bytes)]
+    max_cache_bytes: u64,
+    #[command(flatten)]
+    redis: crate::redis::RedisArgs,
     /// Send traces and metrics to this OTLP/gRPC collector
     #[arg(long, env = "PORTICO_OTLP_ENDPOINT", value_name = "URL")]
     otlp_endpoint: Option<String>,
@@ -65,11 +67,12 @@ pub(crate) struct PlaneArgs {
 }
 
 impl PlaneArgs {
-    pub(crate) fn has_store(&self) -> bool {
-        self.redis_url.is_some()
-    }
-
-    pub(crate) fn options(&self, listen: SocketAddr, admin: Option<SocketAddr>, peers: Option<SocketAddr>) -> Options {
+    pub(crate) fn options(
+        &self,
+        listen: SocketAddr,
+        admin: Option<SocketAddr>,
+        peers: Option<SocketAddr>,
+    ) -> anyhow::Result<Options> {
         let listeners = [
             (Some(listen), false, Audience::Public),
             (self.tls_listen, true, Audience::Public),
@@ -96,7 +99,9 @@ impl PlaneArgs {
         options.otlp_logs = self.otlp_logs;
         options.otlp_metrics_interval = Duration::from_secs(self.otlp_metrics_interval_seconds);
         options.trace_sample_ratio = self.trace_sample_ratio;
-        options
+        options.max_cache_bytes = self.max_cache_bytes;
+        options.store = self.redis.options()?;
+        Ok(options)
     }
 
     /// Serves until `stop`, and then drains.

@@ -3,11 +3,13 @@
 //! A [`DataPlane`] serves whatever config it was last given, and knows nothing of where that comes from.
 
 mod body;
+mod cache;
 mod clock;
 mod config;
 mod exchange;
 mod integration;
 mod invoke;
+mod limits;
 mod options;
 mod pipeline;
 mod server;
@@ -43,6 +45,8 @@ pub(crate) struct Shared {
     network: Arc<Network>,
     memory: Arc<Memory>,
     authorizers: pipeline::AuthorizerState,
+    counters: portico_counters::Counters,
+    cache: cache::ResponseCache,
     telemetry: Telemetry,
     web_sockets: web_socket::Registry,
     configured: AtomicBool,
@@ -79,6 +83,8 @@ impl DataPlane {
             network: network.clone(),
             memory: Arc::new(Memory { held: 0.into(), limit: options.max_buffered_bytes }),
             authorizers: pipeline::AuthorizerState::default(),
+            counters: portico_counters::Counters::start(options.start_store("counters")?),
+            cache: cache::ResponseCache::start(&options)?,
             telemetry: Telemetry::start(&options, &network)?,
             web_sockets: web_socket::Registry::default(),
             configured: false.into(),
@@ -141,6 +147,7 @@ impl DataPlane {
         if tokio::time::timeout(timeout, all_closed).await.is_err() {
             tracing::warn!("some requests were still under way at the deadline");
         }
+        self.shared.counters.close().await;
         self.shared.telemetry.flush().await;
     }
 }

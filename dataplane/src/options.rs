@@ -4,6 +4,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use ipnet::IpNet;
+use portico_counters::{Store, StoreOptions};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Listener {
@@ -44,6 +45,12 @@ pub struct Options {
     pub max_head_bytes: usize,
     /// For the bodies that all requests hold at once.
     pub max_buffered_bytes: u64,
+    /// For the responses that all stages cache in memory.
+    pub max_cache_bytes: u64,
+    /// Holds the secret that encrypts cached responses, where the config brings none.
+    pub cache_key_file: Option<std::path::PathBuf>,
+    /// Redis, for counters and caches that pods share.
+    pub store: Option<StoreOptions>,
     /// An OTLP/gRPC collector, for traces and metrics.
     pub otlp_endpoint: Option<String>,
     /// Send access and execution logs to the collector, not to standard output.
@@ -68,6 +75,9 @@ impl Default for Options {
             max_connections: 50_000,
             max_head_bytes: 20_480,
             max_buffered_bytes: 256 << 20,
+            max_cache_bytes: 128 << 20,
+            cache_key_file: None,
+            store: None,
             otlp_endpoint: None,
             otlp_logs: false,
             otlp_metrics_interval: Duration::from_secs(30),
@@ -77,6 +87,10 @@ impl Default for Options {
 }
 
 impl Options {
+    pub(crate) fn start_store(&self, purpose: &'static str) -> std::io::Result<Option<Store>> {
+        self.store.as_ref().map(|store| Store::start(store, purpose)).transpose().map_err(std::io::Error::other)
+    }
+
     pub(crate) fn trusts(&self, peer: IpAddr) -> bool {
         self.trusted_proxies.iter().any(|range| range.contains(&peer.to_canonical()))
     }

@@ -42,6 +42,8 @@ pub(crate) struct Settings {
     pub(crate) logging_level: LoggingLevel,
     pub(crate) data_trace: bool,
     pub(crate) caching: Option<bool>,
+    /// `caching` comes from an entry for this very method, which any but GET needs.
+    pub(crate) caching_names_method: bool,
     pub(crate) cache_ttl_seconds: Option<u32>,
     pub(crate) cache_encrypted: bool,
     pub(crate) authorize_cache_control: Option<bool>,
@@ -125,6 +127,9 @@ impl Stage {
                 logging_level: entry.logging_level.map_or(merged.logging_level, |_| entry.logging_level()),
                 data_trace: entry.data_trace.unwrap_or(merged.data_trace),
                 caching: entry.caching.or(merged.caching),
+                caching_names_method: entry.caching.map_or(merged.caching_names_method, |_| {
+                    entry.selector.as_ref().is_some_and(|selector| !selector.method.is_empty())
+                }),
                 cache_ttl_seconds: entry.cache_ttl_seconds.or(merged.cache_ttl_seconds),
                 cache_encrypted: entry.cache_encrypted.unwrap_or(merged.cache_encrypted),
                 authorize_cache_control: entry.authorize_cache_control.or(merged.authorize_cache_control),

@@ -19,7 +19,7 @@ use http::{HeaderValue, Request, Response, StatusCode, header};
 use http_body_util::BodyExt;
 use portico_config::ApiKind;
 
-pub(crate) use self::access::{AuthorizerState, Grant, authorize_signed, recheck_caller};
+pub(crate) use self::access::{AuthorizerState, Grant, authorize_signed, recheck_caller, require_permission};
 pub(crate) use self::cors::Cors;
 pub(crate) use self::error::{GatewayError, Outcome, ResponseType};
 pub(crate) use self::gateway_response::plain_error;
@@ -29,7 +29,7 @@ use crate::config::Route;
 use crate::exchange::headers::{self, value_of};
 use crate::exchange::{Exchange, Payload, Site};
 use crate::server::{Link, Worker};
-use crate::{integration, telemetry, web_socket};
+use crate::{cache, limits, telemetry, web_socket};
 
 /// How long, and how much, to go on reading a refused request, so that the client gets to read the answer.
 const LINGER: Duration = Duration::from_secs(5);
@@ -100,12 +100,14 @@ pub(crate) async fn screen(exchange: &mut Exchange<'_>) -> Outcome<Option<Respon
 
 pub(crate) async fn run_route(exchange: &mut Exchange<'_>, route: &Route) -> Outcome<Response<Body>> {
     exchange.note("Route", || route.key.to_string());
+    limits::admit(exchange, route).await?;
     validate::declared_length(exchange, route)?;
     if route.iam || route.authorizer.is_some() || exchange.deployment().policy.is_some() {
         Box::pin(access::authorize(exchange, route)).await?;
     }
     if route.api_key_required {
         access::check_api_key(exchange)?;
+        limits::admit_key(exchange, route).await?;
     }
     if exchange.worker.rehearsal.as_ref().is_some_and(|rehearsal| rehearsal.options.authorize_only) {
         let established =
@@ -116,7 +118,7 @@ pub(crate) async fn run_route(exchange: &mut Exchange<'_>, route: &Route) -> Out
     prepare_body(exchange, route).await?;
     validate::body(exchange, route)?;
     transform::request(exchange, route);
-    let mut response = integration::call(exchange, route).await?;
+    let mut response = cache::call(exchange, route).await?;
     transform::response(exchange, route, response.headers_mut());
     compression::compress(exchange, &mut response);
     Ok(response)

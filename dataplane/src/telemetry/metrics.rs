@@ -198,7 +198,9 @@ fn process_families(shared: &Shared) -> Vec<Family> {
             .map(|(signal, count)| (vec![("signal", signal.into())], Counter(count.load(Relaxed))))
             .collect(),
     };
-    plain.into_iter().map(family).chain([dropped]).collect()
+    let store = shared.counters.store();
+    let store = store.map(|store| ("counter_store_up", "Whether Redis is in touch.", Gauge(store.is_up().into())));
+    plain.into_iter().chain(store).map(family).chain([dropped]).collect()
 }
 
 pub(crate) fn prometheus_text(shared: &Shared) -> String {

@@ -12,6 +12,7 @@ use std::time::Instant;
 
 pub(super) use self::api_key::check_api_key;
 pub(crate) use self::grant::Grant;
+pub(crate) use self::policy::require as require_permission;
 use super::{Outcome, ResponseType};
 use crate::config::{Authorizer, AuthorizerKind, Route};
 use crate::exchange::{Call, Exchange};

@@ -1,0 +1,119 @@
+//! Where entries are kept: in memory, or in Redis. A failure of Redis is a miss.
+
+use std::io;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+use parking_lot::RwLock;
+use portico_config::Cache;
+use portico_counters::{Shelf, Store};
+
+use super::flight::Flights;
+use super::key::{self, Key};
+use super::memory::{Memory, Owner};
+use super::seal::Seal;
+use crate::Options;
+use crate::config::Route;
+use crate::exchange::Exchange;
+
+const SWEEP_INTERVAL: Duration = Duration::from_secs(5);
+
+pub(crate) struct ResponseCache {
+    memory: Arc<RwLock<Memory>>,
+    max_bytes: u64,
+    /// It has a connection of its own, so that large entries do not hold up counters.
+    store: Option<Store>,
+    /// For when the fleet has no secret.
+    own_secret: Vec<u8>,
+    pub(super) flights: Flights,
+}
+
+impl ResponseCache {
+    pub(crate) fn start(options: &Options) -> io::Result<Self> {
+        let own_secret = match &options.cache_key_file {
+            Some(path) => read_secret(path)
+                .map_err(|error| io::Error::other(format!("the cache key file {}: {error}", path.display())))?,
+            None => {
+                let mut secret = vec![0; 32];
+                aws_lc_rs::rand::fill(&mut secret).map_err(|_| io::Error::other("there is no source of randomness"))?;
+                secret
+            }
+        };
+        let memory = Arc::<RwLock<Memory>>::default();
+        let swept = Arc::downgrade(&memory);
+        tokio::spawn(async move {
+            while swept.upgrade().map(|memory| memory.write().remove_expired(Instant::now())).is_some() {
+                tokio::time::sleep(SWEEP_INTERVAL).await;
+            }
+        });
+        let (store, max_bytes) = (options.start_store("cache")?, options.max_cache_bytes);
+        Ok(Self { memory, max_bytes, store, own_secret, flights: Flights::new() })
+    }
+
+    pub(super) fn slot<'a>(&'a self, exchange: &Exchange<'a>, route: &Route, settings: &Cache, ttl: u32) -> Slot<'a> {
+        let (stage, capacity) = (exchange.stage, settings.bytes.min(self.max_bytes));
+        let store = self.store.as_ref().filter(|_| settings.shared);
+        let shelf = store.map(|store| Shelf { store, namespace: &stage.namespace, stage: &stage.spec.id, capacity });
+        let seal = (shelf.is_some() && exchange.settings.cache_encrypted).then(|| {
+            let of_fleet = exchange.snapshot.fleet.secret.as_ref().map(|secret| &secret.value[..]);
+            Seal::new(of_fleet.filter(|secret| !secret.is_empty()).unwrap_or(&self.own_secret))
+        });
+        let key = key::of(exchange, route, settings, ttl, seal.as_ref().map(Seal::id).as_ref());
+        Slot { cache: self, key, owner: (&stage.namespace, &stage.spec.id), capacity, ttl, shelf, seal }
+    }
+}
+
+fn read_secret(path: &std::path::Path) -> io::Result<Vec<u8>> {
+    let secret = std::fs::read(path)?;
+    if secret.len() < 32 { Err(io::Error::other("expected at least 32 random bytes")) } else { Ok(secret) }
+}
+
+/// The place of one request's entry.
+pub(super) struct Slot<'a> {
+    cache: &'a ResponseCache,
+    pub(super) key: Key,
+    owner: Owner<'a>,
+    capacity: u64,
+    ttl: u32,
+    shelf: Option<Shelf<'a>>,
+    seal: Option<Seal>,
+}
+
+impl Slot<'_> {
+    pub(super) fn is_shared(&self) -> bool {
+        self.shelf.is_some()
+    }
+
+    pub(super) async fn get(&self) -> Option<Bytes> {
+        let Some(shelf) = &self.shelf else { return self.cache.memory.read().get(&self.key, Instant::now()) };
+        let stored = shelf.get(&hex::encode(self.key)).await.ok()??;
+        let entry = Bytes::from(match &self.seal {
+            Some(seal) => seal.open(&self.key, stored)?,
+            None => stored,
+        });
+        super::entry::decode(entry.clone()).map(|_| entry)
+    }
+
+    /// Replaces the entry, or with None removes it.
+    pub(super) async fn set(&self, entry: Option<Bytes>) {
+        let Some(shelf) = &self.shelf else {
+            let (mut memory, expiry) =
+                (self.cache.memory.write(), Instant::now() + Duration::from_secs(self.ttl.into()));
+            return match entry {
+                Some(entry) => {
+                    memory.insert(self.owner, self.key, entry, expiry, (self.capacity, self.cache.max_bytes))
+                }
+                None => memory.remove(self.owner, &self.key),
+            };
+        };
+        let stored = match &self.seal {
+            Some(seal) => entry.and_then(|entry| seal.close(&self.key, &entry)).map(Bytes::from),
+            None => entry,
+        };
+        let ttl = if stored.is_some() { self.ttl } else { 0 };
+        if let Err(error) = shelf.put(&hex::encode(self.key), &stored.unwrap_or_default(), ttl).await {
+            tracing::debug!(%error, "a response was not cached");
+        }
+    }
+}

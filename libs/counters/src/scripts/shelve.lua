@@ -1,0 +1,37 @@
+-- Replaces a cached value, first dropping those nearest to expiry until it fits. A TTL of 0 only removes.
+local entry, expiries, sizes = KEYS[1], KEYS[2], KEYS[3]
+local value, ttl, capacity = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3])
+local OVERHEAD, MOST_DROPPED = 512, 4096
+local now, size = tonumber(redis.call('TIME')[1]), #value + OVERHEAD
+local total = tonumber(redis.call('HGET', sizes, 'total')) or 0
+
+local function drop(key)
+  total = total - (tonumber(redis.call('HGET', sizes, key)) or 0)
+  redis.call('HDEL', sizes, key)
+  redis.call('ZREM', expiries, key)
+  redis.call('DEL', key)
+end
+
+drop(entry)
+local wanted = ttl > 0 and size <= capacity
+for _ = 1, MOST_DROPPED do
+  local nearest = redis.call('ZRANGE', expiries, 0, 0, 'WITHSCORES')
+  if not nearest[1] then
+    total = 0
+    break
+  elseif tonumber(nearest[2]) >= now and (not wanted or total + size <= capacity) then
+    break
+  end
+  drop(nearest[1])
+end
+if wanted and total + size <= capacity then
+  total = total + size
+  redis.call('SET', entry, value, 'EX', ttl)
+  redis.call('ZADD', expiries, now + ttl, entry)
+  redis.call('HSET', sizes, entry, size)
+end
+redis.call('HSET', sizes, 'total', total)
+-- The index outlives the longest TTL.
+redis.call('EXPIRE', expiries, 7200)
+redis.call('EXPIRE', sizes, 7200)
+return 0
