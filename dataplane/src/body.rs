@@ -17,6 +17,8 @@ pub(crate) type BoxError = Box<dyn std::error::Error + Send + Sync>;
 const UNCOUNTED_BYTES: u64 = 16 * 1024;
 /// Frames smaller than this are copied together, as each could pin a whole read buffer.
 const SMALL_FRAME_BYTES: usize = 2048;
+/// A large body is handed over in parts, so that it stays counted until a slow client has taken nearly all of it.
+const LARGEST_FRAME_BYTES: usize = 256 * 1024;
 
 pub(crate) enum Body {
     Whole(Bytes),
@@ -73,6 +75,7 @@ impl http_body::Body for Body {
 
     fn poll_frame(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, BoxError>>> {
         let next = match self.get_mut() {
+            Self::Whole(bytes) if bytes.len() > LARGEST_FRAME_BYTES => Some(bytes.split_to(LARGEST_FRAME_BYTES)),
             Self::Whole(bytes) => Some(std::mem::take(bytes)).filter(|bytes| !bytes.is_empty()),
             Self::Pieces(pieces) => pieces.pop_front(),
             Self::Stream(stream) => return stream.as_mut().poll_frame(context),

@@ -133,7 +133,7 @@ async fn answer(
     worker: Rc<Worker>,
     link: Arc<Link>,
     request: Request<Incoming>,
-    busy: Busy,
+    mut busy: Busy,
 ) -> Result<Response<Answer>, Infallible> {
     let (http1, reservation) = (request.version() < Version::HTTP_2, Reservation::default());
     // Servers disagree on where such a request ends, which is how requests are smuggled.
@@ -158,13 +158,14 @@ async fn answer(
             response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
         }
     }
-    Ok(response.map(|body| Answer { body, _busy: busy, _reservation: reservation }))
+    busy.awaits_client(true);
+    Ok(response.map(|body| Answer { body, busy, _reservation: reservation }))
 }
 
 /// A response's body, with what must last until it has been sent.
 struct Answer {
     body: Body,
-    _busy: Busy,
+    busy: Busy,
     _reservation: Reservation,
 }
 
@@ -173,7 +174,9 @@ impl http_body::Body for Answer {
     type Error = BoxError;
 
     fn poll_frame(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, BoxError>>> {
-        Pin::new(&mut self.body).poll_frame(context)
+        let polled = Pin::new(&mut self.body).poll_frame(context);
+        self.busy.awaits_client(polled.is_ready());
+        polled
     }
 
     fn is_end_stream(&self) -> bool {

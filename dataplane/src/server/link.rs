@@ -40,12 +40,18 @@ pub(crate) struct Link {
     /// When to end the connection if no request is under way.
     idle_deadline: AtomicU64,
     write_deadline: AtomicU64,
+    /// How many responses have more to send than the client has room for, and when it last took any.
+    untaken: AtomicU32,
+    last_taken: AtomicU64,
     pub(super) finishing: AtomicBool,
     pub(super) waker: AtomicWaker,
 }
 
 /// A request under way. While there is one, the connection is not idle.
-pub(crate) struct Busy(Arc<Link>);
+pub(crate) struct Busy {
+    link: Arc<Link>,
+    untaken: bool,
+}
 
 pub(super) enum Verdict {
     Keep,
@@ -66,6 +72,8 @@ impl Link {
             requests: 0.into(),
             idle_deadline: (clock::coarse_seconds() + HEAD_SECONDS).into(),
             write_deadline: NEVER.into(),
+            untaken: 0.into(),
+            last_taken: 0.into(),
             finishing: false.into(),
             waker: AtomicWaker::new(),
         }
@@ -84,7 +92,7 @@ impl Link {
     pub(super) fn begin_request(self: &Arc<Self>, body_length: Option<u64>) -> Busy {
         self.tap.get().inspect(|tap| tap.lock().begin_request(body_length));
         self.requests.fetch_add(1, Relaxed);
-        Busy(self.clone())
+        Busy { link: self.clone(), untaken: false }
     }
 
     /// The current request's header names as the client spelled them. Empty over HTTP/2, where all are lower case.
@@ -101,7 +109,14 @@ impl Link {
     pub(super) fn verdict(&self, now: u64) -> Verdict {
         let idle_deadline = if self.requests.load(Relaxed) == 0 { self.idle_deadline.load(Relaxed) } else { NEVER };
         let unfinished_head = || self.tap.get().is_some_and(|tap| tap.lock().has_pending());
-        if now > self.write_deadline.load(Relaxed) || now > idle_deadline.saturating_add(CLOSING_SECONDS) {
+        // An HTTP/2 client can stall a response with its window, and never block a write.
+        let window_closed = self.tap.get().is_none()
+            && self.untaken.load(Relaxed) > 0
+            && now > self.last_taken.load(Relaxed) + STALLED_SECONDS;
+        if window_closed
+            || now > self.write_deadline.load(Relaxed)
+            || now > idle_deadline.saturating_add(CLOSING_SECONDS)
+        {
             Verdict::Abort
         } else if now <= idle_deadline {
             Verdict::Keep
@@ -122,10 +137,23 @@ impl Link {
     }
 }
 
+impl Busy {
+    /// Says whether the response now waits for the client, as opposed to its backend.
+    pub(super) fn awaits_client(&mut self, untaken: bool) {
+        self.link.last_taken.store(clock::coarse_seconds(), Relaxed);
+        match (std::mem::replace(&mut self.untaken, untaken), untaken) {
+            (false, true) => drop(self.link.untaken.fetch_add(1, Relaxed)),
+            (true, false) => drop(self.link.untaken.fetch_sub(1, Relaxed)),
+            _ => {}
+        }
+    }
+}
+
 impl Drop for Busy {
     fn drop(&mut self) {
-        self.0.requests.fetch_sub(1, Relaxed);
-        self.0.idle_deadline.store(clock::coarse_seconds() + IDLE_SECONDS, Relaxed);
+        self.awaits_client(false);
+        self.link.requests.fetch_sub(1, Relaxed);
+        self.link.idle_deadline.store(clock::coarse_seconds() + IDLE_SECONDS, Relaxed);
     }
 }
 
@@ -191,5 +219,25 @@ impl<S: AsyncWrite + Unpin> AsyncWrite for Watched<S> {
 
     fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
         Pin::new(&mut self.stream).poll_shutdown(context)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Audience;
+
+    #[test]
+    fn a_client_that_takes_nothing_is_dropped_but_a_silent_backend_is_not_its_fault() {
+        let listener = Listener { address: ([127, 0, 0, 1], 1).into(), tls: false, audience: Audience::Public };
+        let link = Arc::new(Link::new(listener.address.ip(), listener, None));
+        let (mut busy, later) = (link.begin_request(Some(0)), clock::coarse_seconds() + STALLED_SECONDS + 5);
+        assert!(matches!(link.verdict(later), Verdict::Keep));
+        busy.awaits_client(true);
+        assert!(matches!(link.verdict(later), Verdict::Abort));
+        busy.awaits_client(false);
+        assert!(matches!(link.verdict(later), Verdict::Keep));
+        let _ = link.wrote(Poll::<()>::Pending);
+        assert!(matches!(link.verdict(later), Verdict::Abort));
     }
 }

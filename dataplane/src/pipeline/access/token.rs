@@ -32,13 +32,7 @@ pub(super) async fn authorize(
         .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
         .map_or(presented, |(_, token)| token.trim());
     let issuer = issuer_of(exchange, jwt, token)?;
-    let grant = match verify(exchange, authorizer, jwt, &issuer, token, false).await {
-        // The issuer may have rotated its keys.
-        Err(error) if error.reason() == TokenError::UnknownKey.to_string() => {
-            Box::pin(verify(exchange, authorizer, jwt, &issuer, token, true)).await?
-        }
-        other => other?,
-    };
+    let grant = verify(exchange, authorizer, jwt, &issuer, token).await?;
     if let Grant::Token(claims) = &*grant {
         check_use(exchange, route, authorizer, jwt, claims)?;
         check_cedar(exchange, route, jwt, &issuer, claims)?;
@@ -70,28 +64,42 @@ fn issuer_of<'j>(exchange: &Exchange, jwt: &'j JwtAuthorizer, token: &str) -> Ou
     issuer.ok_or_else(|| invalid(exchange, "the token's issuer is none of the authorizer's"))
 }
 
+async fn signing_keys(
+    exchange: &Exchange<'_>,
+    jwt: &JwtAuthorizer,
+    issuer: &str,
+    refresh: bool,
+) -> Outcome<Arc<SigningKeys>> {
+    let keys = match &jwt.keys {
+        KeySource::Inline(keys) => Ok(keys.clone()),
+        KeySource::Part(name) => {
+            exchange.tenant.signing_keys.get(name).cloned().ok_or_else(|| "its signing keys are missing".into())
+        }
+        KeySource::Discovery | KeySource::Url(_) => {
+            exchange.worker.shared.authorizers.issuers.keys(exchange, jwt, issuer, refresh).await
+        }
+    };
+    keys.map_err(|reason: String| ResponseType::AuthorizerConfiguration.because(reason))
+}
+
 async fn verify(
     exchange: &Exchange<'_>,
     authorizer: &Authorizer,
     jwt: &JwtAuthorizer,
     issuer: &str,
     token: &str,
-    refresh: bool,
 ) -> Outcome<Arc<Grant>> {
-    let state = &exchange.worker.shared.authorizers;
-    let keys: Arc<SigningKeys> = match &jwt.keys {
-        KeySource::Inline(keys) => Ok(keys.clone()),
-        KeySource::Part(name) => {
-            exchange.tenant.signing_keys.get(name).cloned().ok_or_else(|| "its signing keys are missing".into())
-        }
-        KeySource::Discovery | KeySource::Url(_) => state.issuers.keys(exchange, jwt, issuer, refresh).await,
-    }
-    .map_err(|reason: String| ResponseType::AuthorizerConfiguration.because(reason))?;
+    let keys = signing_keys(exchange, jwt, issuer, false).await?;
     let load = async {
         let expectations =
             Expectations { issuer: issuer.to_owned(), audiences: jwt.audiences.clone(), leeway: jwt.leeway };
-        let claims =
-            keys.set.verify(token, &expectations, exchange.received).map_err(|error| invalid(exchange, error))?;
+        let mut verified = keys.set.verify(token, &expectations, exchange.received);
+        if matches!(verified, Err(TokenError::UnknownKey)) {
+            // The issuer may have rotated its keys.
+            let newer = Box::pin(signing_keys(exchange, jwt, issuer, true)).await?;
+            verified = newer.set.verify(token, &expectations, exchange.received);
+        }
+        let claims = verified.map_err(|error| invalid(exchange, error))?;
         let now = exchange.received.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64();
         let remaining = claims
             .get("exp")
@@ -101,7 +109,7 @@ async fn verify(
         Ok(Cached { grant: Arc::new(Grant::Token(claims)), expires, bytes: token.len() })
     };
     let key = Cache::key([authorizer.id.as_bytes(), issuer.as_bytes(), &keys.digest, token.as_bytes()]);
-    state.grants.get_or_load(&key, exchange.started, load).await
+    exchange.worker.shared.authorizers.grants.get_or_load(&key, exchange.started, load).await
 }
 
 /// Whether this sort of token, with these scopes, is good for the route.
