@@ -3,6 +3,7 @@
 import json
 import os
 import socket
+import ssl
 import sys
 import threading
 import time
@@ -20,6 +21,7 @@ from botocore.exceptions import ClientError
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
+import pki
 from harness import eventually, free_port
 from manifests import (
     api,
@@ -348,3 +350,37 @@ def test_connections_outlive_config_changes_and_a_drain_calls_disconnect(serve, 
     gateway.terminate()
     assert (close_code(client), gateway.process.wait(60), origin.last.body) == (1001, 0, b"1001")
     assert gateway.lines == ["CONNECT - 101", "MESSAGE a 200", "MESSAGE a 200", "- - 426", "DISCONNECT $disconnect 200"]
+
+
+def test_messages_count_against_throttles_and_the_keys_quota(serve, join):
+    plan = resource("UsagePlan", "plan", stageRefs=[{"name": "api"}], quota={"limit": 3, "period": "MONTH"})
+    key = resource("ApiKey", "key", secretRef={"name": "key", "key": "value"}, usagePlanRefs=[{"name": "plan"}])
+    routes = [route("$connect", None, apiKeyRequired=True), route("a", mock(), **TWO_WAY), route("shut", mock())]
+    stage = {"routeSettings": {"shut": {"throttlingRateLimit": 0}}}
+    gateway = serve(*sockets(*routes, plan, key, secret("key", {"value": "k" * 20}), stage=stage))
+    client = join(gateway, additional_headers={"x-api-key": "k" * 20})
+    assert json.loads(ask(client, "shut"))["message"] == "Too Many Requests"
+    assert [ask(client, "a"), ask(client, "a"), json.loads(ask(client, "a"))["message"]] == [
+        "ok",
+        "ok",
+        "Limit Exceeded",
+    ]
+
+
+def test_a_web_socket_api_answers_under_a_domain_over_tls(serve, tmp_path):
+    authority = pki.make(tmp_path, "authority")
+    mapping = {"basePath": "live", "stageRef": {"name": "api"}}
+    domain = resource(
+        "DomainName", "d", domainName="chat.test", certificateSecretRef={"name": "tls"}, apiMappings=[mapping]
+    )
+    echo = route("$default", mock("$context.domainName"), **TWO_WAY)
+    gateway = serve(
+        *sockets(echo, domain, authority.issue("chat.test").secret("tls")), flags=["--tls-listen", "{port}"]
+    )
+    context = ssl.create_default_context(cafile=authority.file)
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    with connect(
+        "wss://chat.test/live", sock=socket.create_connection(("127.0.0.1", gateway.tls_port)), ssl=context
+    ) as client:
+        client.send("not JSON")
+        assert client.recv(60) == "chat.test"

@@ -107,6 +107,9 @@ pub(crate) async fn run_route(exchange: &mut Exchange<'_>, route: &Route) -> Out
     }
     if route.api_key_required {
         access::check_api_key(exchange)?;
+    }
+    // A WebSocket's messages count against the key that opened it.
+    if exchange.caller.key.is_some() {
         limits::admit_key(exchange, route).await?;
     }
     if exchange.worker.rehearsal.as_ref().is_some_and(|rehearsal| rehearsal.options.authorize_only) {
