@@ -3,7 +3,7 @@
 
 # Installs Debian packages. Elsewhere, or without root, it names them and carries on.
 install_packages() {
-  local package absent=() root=()
+  local package absent=() as_root=()
   if ! command -v apt-get >/dev/null; then
     echo "This is not Debian or Ubuntu, so install the equivalents of: $*" >&2
     return
@@ -12,10 +12,10 @@ install_packages() {
     [[ $(dpkg-query --show --showformat '${db:Status-Status}' "$package" 2>/dev/null) = installed ]] || absent+=("$package")
   done
   ((${#absent[@]})) || return 0
-  [[ $(id -u) = 0 ]] || root=(sudo)
+  [[ $(id -u) = 0 ]] || as_root=(sudo)
   echo "Installing ${absent[*]}" >&2
-  if ! { "${root[@]}" apt-get update -qq &&
-    "${root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "${absent[@]}"; } >&2; then
+  if ! { "${as_root[@]}" apt-get update -qq &&
+    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "${absent[@]}"; } >&2; then
     echo "Could not install: ${absent[*]}" >&2
     [[ ${CI-} != true ]]
   fi
