@@ -2,11 +2,8 @@
 
 import importlib
 import json
-import socket
 import subprocess
 import sys
-import time
-from contextlib import contextmanager, suppress
 
 import pytest
 import urllib3
@@ -23,33 +20,9 @@ spec: {apiRef: {name: book-shop}, stageName: live, openApiPath: /openapi.json}
 """
 
 
-def is_ready(admin):
-    with suppress(urllib3.exceptions.HTTPError):
-        return urllib3.request("GET", f"http://{admin}/readyz", retries=False).status == 200
-    return False
-
-
-@contextmanager
-def serving(portico, *args):
-    with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as two:
-        public, admin = (f"127.0.0.1:{each.getsockname()[1]}" for each in (one, two))
-    command = [portico, "serve", *args, "--listen", public, "--admin-listen", admin]
-    with subprocess.Popen(command, env={"AWS_EC2_METADATA_DISABLED": "true"}) as process:
-        try:
-            deadline = time.monotonic() + 60
-            while not is_ready(admin):
-                assert process.poll() is None and time.monotonic() < deadline, "the gateway did not become ready"
-                time.sleep(0.02)
-            yield f"http://{public}"
-        finally:
-            process.kill()
-
-
-@pytest.fixture(scope="module")
-def shop(portico, tmp_path_factory):
-    stage = write(tmp_path_factory.mktemp("shop"), "stage.yaml", STAGE)
-    with serving(portico, SHOP, stage, "--api-key", KEY) as origin:
-        yield f"{origin}/live"
+@pytest.fixture
+def shop(serve, tmp_path):
+    return serve(SHOP, write(tmp_path, "stage.yaml", STAGE), flags=["--api-key", KEY]).url + "/live"
 
 
 def test_a_stage_publishes_the_default_export(portico, shop):
@@ -73,10 +46,10 @@ def test_a_generated_python_client_calls_the_api(shop, tmp_path, monkeypatch):
     assert sdk.BooksApi(customer).add_book_with_http_info(sdk.Book(title="Emma")).status_code == 201
 
 
-def test_an_oci_stock_response_is_sent_as_written(portico):
-    with serving(portico, DEFINITIONS / "deployment.oci.json", "--var", "host=127.0.0.1:9") as origin:
-        for method, options in [("GET", {}), ("POST", {"body": "x", "headers": {"Content-Type": "image/x-odd"}})]:
-            response = urllib3.request(method, f"{origin}/prod/v1/price", **options)
-            assert (response.status, response.headers["Content-Type"]) == (402, "text/html")
-            assert response.data == b"<b>$price</b> ${each} ## ]]# #if"
-        assert urllib3.request("GET", f"{origin}/prod/v1/forecast/oslo").status == 401
+def test_an_oci_stock_response_is_sent_as_written(serve):
+    origin = serve(DEFINITIONS / "deployment.oci.json", flags=["--var", "host=127.0.0.1:9"]).url
+    for method, options in [("GET", {}), ("POST", {"body": "x", "headers": {"Content-Type": "image/x-odd"}})]:
+        response = urllib3.request(method, f"{origin}/prod/v1/price", **options)
+        assert (response.status, response.headers["Content-Type"]) == (402, "text/html")
+        assert response.data == b"<b>$price</b> ${each} ## ]]# #if"
+    assert urllib3.request("GET", f"{origin}/prod/v1/forecast/oslo").status == 401

@@ -5,10 +5,8 @@ import http.client
 import json
 import os
 import re
-import socket
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from pathlib import Path
@@ -18,15 +16,10 @@ import pytest
 from botocore.config import Config
 from botocore.exceptions import ClientError
 
+from harness import eventually, free_port
+
 HANDLERS = Path(__file__).parent / "handlers"
 PYTHON = [sys.executable, "-m", "awslambdaric", "basic.dispatch"]
-
-
-def eventually(check):
-    deadline = time.monotonic() + 60
-    while not check():
-        assert time.monotonic() < deadline, "the condition never held"
-        time.sleep(0.02)
 
 
 def is_dead(pid):
@@ -37,8 +30,7 @@ def is_dead(pid):
 
 class Host:
     def __init__(self, portico, flags, command, env):
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            self.address = f"127.0.0.1:{free.getsockname()[1]}"
+        self.address = f"127.0.0.1:{free_port()}"
         env = {**os.environ, "PORTICO_CONCURRENCY": "1", "PORTICO_DRAIN_DELAY": "0", **env}
         arguments = [portico, "function", "--listen", self.address, "--region", "eu-west-1", *flags, "--", *command]
         self.process = subprocess.Popen(arguments, cwd=HANDLERS, env=env)
