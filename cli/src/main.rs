@@ -6,6 +6,7 @@ mod diagnostics;
 mod export;
 mod files;
 mod function;
+mod history;
 mod import;
 mod invoke;
 mod operator;

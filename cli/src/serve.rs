@@ -13,6 +13,7 @@ use portico_crds::{Key, Kind, Throttle};
 use portico_dataplane::DataPlane;
 
 use crate::files::{self, InstallationArgs, SourceArgs};
+use crate::history::History;
 use crate::plane::{self, PlaneArgs};
 use crate::{diagnostics, signals};
 
@@ -101,6 +102,7 @@ pub(crate) struct Files {
     source: SourceArgs,
     installation: Installation,
     compiler: Compiler,
+    history: History,
     objects: HashSet<Key>,
     /// What was read, as it stood just before.
     stamps: Vec<(PathBuf, Option<(SystemTime, u64)>)>,
@@ -116,6 +118,7 @@ impl Files {
             source,
             compiler: Compiler::new(installation.clone()),
             installation,
+            history: History::default(),
             objects: HashSet::new(),
             stamps: Vec::new(),
         }
@@ -145,7 +148,10 @@ impl Files {
             .difference(&self.objects)
             .for_each(|key| self.compiler.remove(key));
         loaded.objects.iter().for_each(|object| self.compiler.upsert(object.clone()));
-        (self.compiler.compile().update, loaded.findings(&self.compiler))
+        let changes = self.compiler.compile();
+        let findings = loaded.findings(&self.compiler);
+        self.history.record(changes.revisions, &mut self.compiler);
+        (changes.update, findings)
     }
 
     /// Each stage's URL on the base domain, without its scheme.

@@ -1,12 +1,14 @@
 """Fixtures that start things, and stop them after the test."""
 
 import subprocess
+import time
 from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
 
 import pytest
 
+from fleet import Redis
 from harness import Backend, Gateway, environment, eventually, free_port, is_listening
 
 
@@ -65,3 +67,22 @@ def function(portico, daemon):
         )
 
     return start
+
+
+@pytest.fixture
+def redis(tmp_path, cleanup):
+    numbers = count()
+
+    def start(*settings, **options):
+        server = Redis(tmp_path / f"redis-{next(numbers)}", *settings, **options)
+        cleanup(server.kill)
+        return server
+
+    return start
+
+
+@pytest.fixture
+def within_one_day():
+    """Quotas start again at midnight, so a test does not begin just before it."""
+    if (left := -time.time() % 86_400) < 120:
+        time.sleep(left + 1)
