@@ -45,9 +45,6 @@ pub(crate) struct Args {
     /// The size of the gateway's token bucket [default: one second's worth]
     #[arg(long, env = "PORTICO_BURST_LIMIT", value_name = "COUNT", requires = "rate_limit")]
     burst_limit: Option<u32>,
-    /// At least 32 random bytes, to encrypt responses cached in Redis [default: a key for this process alone]
-    #[arg(long, env = "PORTICO_CACHE_KEY_FILE", value_name = "FILE")]
-    cache_key_file: Option<PathBuf>,
     #[command(flatten)]
     source: SourceArgs,
     #[command(flatten)]
@@ -58,7 +55,6 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let mut options = args.plane.options(args.listen, args.admin_listen, args.peer_listen)?;
-    options.cache_key_file = args.cache_key_file.clone();
     options.peer_address = args.peer_listen;
     let secret = |name: &String| Key::new(Kind::Secret, args.source.namespace(), name);
     let installation = Installation {

@@ -47,8 +47,6 @@ pub struct Options {
     pub max_buffered_bytes: u64,
     /// For the responses that all stages cache in memory.
     pub max_cache_bytes: u64,
-    /// Holds the secret that encrypts cached responses, where the config brings none.
-    pub cache_key_file: Option<std::path::PathBuf>,
     /// Redis, for counters and caches that pods share.
     pub store: Option<StoreOptions>,
     /// An OTLP/gRPC collector, for traces and metrics.
@@ -76,7 +74,6 @@ impl Default for Options {
             max_head_bytes: 20_480,
             max_buffered_bytes: 256 << 20,
             max_cache_bytes: 128 << 20,
-            cache_key_file: None,
             store: None,
             otlp_endpoint: None,
             otlp_logs: false,

@@ -197,7 +197,7 @@ def test_gateways_share_entries_in_redis(serve, redis, origin, tmp_path, encrypt
     server, secret = redis(), tmp_path / "secret"
     secret.write_text("s" * 32)
     manifests = caching(origin, settings={"*/*": {"cacheDataEncrypted": encrypted}}, stage={"cacheStore": "REDIS"})
-    first, second = (serve(*manifests, flags=[*store(server.url), "--cache-key-file", secret]) for _ in range(2))
+    first, second = (serve(*manifests, flags=[*store(server.url), "--fleet-secret-file", secret]) for _ in range(2))
     assert first.get("/prod/a").text == second.get("/prod/a").text == "answer 1"
     [entry] = server("KEYS", "portico:v1:cache:{default/api}:" + "?" * 64).split()
     assert ("answer 1" in server("GET", entry)) != encrypted

@@ -25,21 +25,14 @@ pub(crate) struct ResponseCache {
     /// It has a connection of its own, so that large entries do not hold up counters.
     store: Option<Store>,
     /// For when the fleet has no secret.
-    own_secret: Vec<u8>,
+    own_secret: [u8; 32],
     pub(super) flights: Flights,
 }
 
 impl ResponseCache {
     pub(crate) fn start(options: &Options) -> io::Result<Self> {
-        let own_secret = match &options.cache_key_file {
-            Some(path) => read_secret(path)
-                .map_err(|error| io::Error::other(format!("the cache key file {}: {error}", path.display())))?,
-            None => {
-                let mut secret = vec![0; 32];
-                aws_lc_rs::rand::fill(&mut secret).map_err(|_| io::Error::other("there is no source of randomness"))?;
-                secret
-            }
-        };
+        let mut own_secret = [0; 32];
+        aws_lc_rs::rand::fill(&mut own_secret).map_err(|_| io::Error::other("there is no source of randomness"))?;
         let memory = Arc::<RwLock<Memory>>::default();
         let swept = Arc::downgrade(&memory);
         tokio::spawn(async move {
@@ -62,11 +55,6 @@ impl ResponseCache {
         let key = key::of(exchange, route, settings, ttl, seal.as_ref().map(Seal::id).as_ref());
         Slot { cache: self, key, owner: (&stage.namespace, &stage.spec.id), capacity, ttl, shelf, seal }
     }
-}
-
-fn read_secret(path: &std::path::Path) -> io::Result<Vec<u8>> {
-    let secret = std::fs::read(path)?;
-    if secret.len() < 32 { Err(io::Error::other("expected at least 32 random bytes")) } else { Ok(secret) }
 }
 
 /// The place of one request's entry.
