@@ -74,26 +74,38 @@ impl Query<'_> {
     }
 }
 
-/// The path as the most liberal backend would read it: decoded, with `\` for `/`, and without empty segments or
-/// `;parameters`. None if that is the path itself.
-pub(crate) fn loosest_reading(path: &str) -> Option<String> {
+/// The other ways in which a backend could read the path: decoded, with `\` for `/`, and without empty segments or
+/// `;parameters`. Backends take different steps in different orders, and `/a;%2Fb/c` is `/a/c` to one and `/a/b/c` to
+/// the next.
+pub(crate) fn loose_readings(path: &str) -> Vec<String> {
     let plain = !path.bytes().any(|c| matches!(c, b'%' | b'\\' | b';')) && !path.contains("//");
     if plain && (path.len() <= 1 || !path.ends_with('/')) {
-        return None;
+        return Vec::new();
     }
-    let decoded = percent_decoded(path);
-    let segments = decoded
-        .split(['/', '\\'])
-        .filter_map(|segment| segment.split(';').next())
-        .filter(|segment| !segment.is_empty());
-    Some(format!("/{}", segments.collect::<Vec<_>>().join("/")))
+    type Step = (char, fn(&str) -> String);
+    let parameters: Step = (';', |path| rejoined(path.split('/').filter_map(|segment| segment.split(';').next())));
+    let escapes: Step = ('%', |path| rejoined(percent_decoded(path).split('/')));
+    let backslashes: Step = ('\\', |path| rejoined(path.split(['/', '\\'])));
+    let mut readings = vec![rejoined(path.split('/'))];
+    for (sign, step) in [parameters, escapes, parameters, backslashes, parameters] {
+        let further: Vec<_> = readings.iter().filter(|path| path.contains(sign)).map(|path| step(path)).collect();
+        readings.extend(further);
+        readings.sort_unstable();
+        readings.dedup();
+    }
+    readings.retain(|reading| reading != path);
+    readings
+}
+
+fn rejoined<'a>(segments: impl Iterator<Item = &'a str>) -> String {
+    format!("/{}", segments.filter(|segment| !segment.is_empty()).collect::<Vec<_>>().join("/"))
 }
 
 /// Whether any backend could read a `.` or `..` segment in the path.
 pub(crate) fn has_dot_segment(path: &str) -> bool {
     let dotted = |path: &str| path.split('/').any(|segment| matches!(segment, "." | ".."));
     path.bytes().any(|c| matches!(c, b'.' | b'%'))
-        && loosest_reading(path).map_or_else(|| dotted(path), |loose| dotted(&loose))
+        && (dotted(path) || loose_readings(path).iter().any(|reading| dotted(reading)))
 }
 
 #[cfg(test)]

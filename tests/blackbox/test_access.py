@@ -212,6 +212,10 @@ DISGUISES = [
     "/admin\\users",
     "/admin;x/users",
     "/admin/users;x",
+    "/admin;%2Fx/users",
+    "/admin/users;%5Cx",
+    "/admin;x\\y/users",
+    "/admin%2Fusers%3B%5Cx",
     "/./admin/users",
     "/open/../admin/users",
     "/open/%2e%2e/admin/users",
@@ -299,3 +303,11 @@ def test_a_private_api_answers_on_its_own_listener_only(serve):
     for refused in (manifests("vpce-2"), manifests("vpce-1", ["vpce-2"])):
         gateway.reload(*refused)
         assert gateway.get("/prod/a", port=gateway.private_port).status == 403
+
+
+def test_the_published_description_is_under_the_resource_policy(serve):
+    office = policy(statement("Allow", Principal="*", Condition={"IpAddress": {"aws:SourceIp": "192.0.2.0/24"}}))
+    manifests = api(route("GET /a", mock()), policy=office, stage={"openApiPath": "/openapi.json"})
+    gateway = serve(*manifests, flags=["--trusted-proxies", "127.0.0.0/8"])
+    answers = [gateway.get("/prod/openapi.json", {"X-Forwarded-For": ip}) for ip in ("192.0.2.1", "198.51.100.1")]
+    assert [answer.status for answer in answers] == [200, 403]

@@ -130,3 +130,49 @@ def test_buffered_bytes_beyond_the_limit_are_shed_until_some_are_freed(serve, ba
         assert first.result().status == 200
     eventually(lambda: gateway.metric("portico_buffered_bytes") == 0)
     assert gateway.post("/prod/a", bytes(2 * MIB)).status == 200
+
+
+def test_inflation_stops_at_the_memory_limit_whatever_the_route_allows(serve):
+    gateway = serve(*api(route("POST /a", mock(), maxRequestBytes=1 << 40)), flags=["--max-buffered-bytes", 4 * MIB])
+    before = gateway.memory()
+    assert gateway.post("/prod/a", gzip.compress(bytes(MIB)) * 256, {"Content-Encoding": "gzip"}).status == 503
+    assert gateway.memory() - before < 128 * MIB
+    assert gateway.post("/prod/a", gzip.compress(bytes(MIB)), {"Content-Encoding": "gzip"}).status == 200
+
+
+def test_a_repeated_variable_cannot_multiply_a_body(serve, backend):
+    origin = backend()
+    repeating = proxy(origin.url, requestParameters={"append:header.X-Copy": "${request.body}" * 256})
+    gateway = serve(*api(route("POST /a", repeating), kind="HttpApi"))
+    assert (gateway.post("/prod/a", "x" * MIB).status, origin.calls) == (500, [])
+    assert gateway.post("/prod/a", "x").status == 200
+    assert origin.last.headers["X-Copy"] == "x" * 256
+
+
+def firewall(*names):
+    response = {"ResponseCode": 403, "ResponseHeaders": [{"Name": name, "Value": "1"} for name in names]}
+    return resource("WebAcl", "acl", defaultAction={"Block": {"CustomResponse": response}})
+
+
+@pytest.mark.parametrize("fault", ["firewall headers", "firewall framing", "mappings", "transformations"])
+def test_headers_that_could_not_be_sent_do_not_compile(serve, fault):
+    names = [f"x-{n}" for n in range(1025)]
+    mapped = proxy("http://127.0.0.1:1", requestParameters={f"integration.request.header.{n}": "'1'" for n in names})
+    sets = {"headerTransformations": {"setHeaders": {"items": [{"name": n, "values": ["1"]} for n in names]}}}
+    member, complaint = {
+        "firewall headers": (firewall(*names), "at most 1024 headers"),
+        "firewall framing": (firewall("Content-Length"), "`content-length` cannot be set"),
+        "mappings": (route("GET /b", mapped), "at most 1024 parameters"),
+        "transformations": (route("GET /b", mock(), requestPolicies=sets), "at most 1024 parameters"),
+    }[fault]
+    gateway = serve(*api(route("GET /a", mock())))
+    gateway.reload(*api(route("GET /a", mock()), member))
+    eventually(lambda: complaint in gateway.log, 20)
+    assert gateway.get("/prod/a").status == 200
+
+
+def test_text_full_of_dollar_signs_compiles(serve):
+    text = "${" * 400_000 + "}"
+    responses = {"DEFAULT_4XX": {"responseTemplates": {"text/plain": text}}}
+    gateway = serve(*api(route("GET /a", mock()), gatewayResponses=responses))
+    assert gateway.get("/prod/b").text == text

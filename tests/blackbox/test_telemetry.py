@@ -257,3 +257,12 @@ def test_the_admin_view_shows_what_is_served_and_is_not_public(serve):
     assert [(stage["stage"], stage["serving"]["routes"]) for stage in view["stages"]] == [("prod", ["GET /a"])]
     assert view["namespaces"][0]["apiKeys"] == 1
     assert [gateway.get(path).status for path in ("/config", "/metrics")] == [403, 403]
+
+
+def test_an_api_key_is_masked_in_the_whole_identity_too(serve):
+    stage = {"accessLogSettings": {"format": "$context.identity"}}
+    gateway = serve(*api(route("GET /a", mock(), apiKeyRequired=True), *KEYED, stage=stage))
+    assert gateway.get("/prod/a", {"x-api-key": KEY}).status == 200
+    [line] = eventually(lambda: gateway.lines)
+    assert KEY not in line
+    assert f"**{KEY[-6:]}" in line

@@ -384,3 +384,46 @@ def test_a_web_socket_api_answers_under_a_domain_over_tls(serve, tmp_path):
     ) as client:
         client.send("not JSON")
         assert client.recv(60) == "chat.test"
+
+
+def test_a_revoked_client_certificate_closes_its_connection(serve, tmp_path):
+    authority, clients = pki.make(tmp_path, "authority"), pki.make(tmp_path, "clients")
+    ann, certificate = clients.issue("ann"), authority.issue("chat.test").secret("tls")
+
+    def manifests(*revoked):
+        mutual = {"truststore": {"inline": clients.pem}, "revocationLists": {"inline": clients.revoke(*revoked)}}
+        spec = {"certificateSecretRef": {"name": "tls"}, "apiMappings": [{"stageRef": {"name": "api"}}]}
+        domain = resource("DomainName", "d", domainName="chat.test", mutualTlsAuthentication=mutual, **spec)
+        return sockets(route("who", mock(), **TWO_WAY), domain, certificate)
+
+    gateway = serve(*manifests(), flags=["--tls-listen", "{port}"])
+    context = ssl.create_default_context(cafile=authority.file)
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    context.load_cert_chain(ann.file, ann.key_file)
+    connection = socket.create_connection(("127.0.0.1", gateway.tls_port))
+    with connect("wss://chat.test/", sock=connection, ssl=context, open_timeout=60) as client:
+        assert ask(client, "who") == "ok"
+        gateway.reload(*manifests(ann))
+        assert "Forbidden" in ask(client, "who")
+        assert close_code(client) == 1008
+
+
+@pytest.mark.parametrize(
+    ("secret_key", "spec"),
+    [("replaced", {}), ("secret", {"expiration": "2020-01-01T00:00:00Z"})],
+    ids=["key", "expiry"],
+)
+def test_a_principal_that_could_not_sign_again_loses_its_connection(serve, join, secret_key, spec):
+    def manifests(secret_key, **spec):
+        caller = resource("Principal", "ann", secretRef={"name": "ann"}, policies=[policy(statement("Allow"))], **spec)
+        guard = route("$connect", None, authorizationType="AWS_IAM")
+        return sockets(guard, route("who", mock(), **TWO_WAY), caller, aws_keys("ann", "ann", secret_key))
+
+    gateway = serve(*manifests("secret"))
+    request = AWSRequest("GET", f"{gateway.url}/prod")
+    SigV4QueryAuth(Credentials("ann", "secret"), "execute-api", "us-east-1").add_auth(request)
+    client = join(gateway, request.url.removeprefix(gateway.url))
+    assert ask(client, "who") == "ok"
+    gateway.reload(*manifests(secret_key, **spec))
+    assert "Forbidden" in ask(client, "who")
+    assert close_code(client) == 1008

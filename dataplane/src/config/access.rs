@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use portico_aws::Source;
 use portico_config::authorizer::{self as kinds, jwt::Keys};
@@ -127,7 +127,7 @@ pub(crate) struct Principal {
     pub(crate) arn: String,
     pub(crate) account_id: String,
     pub(crate) user_id: String,
-    pub(crate) expires: Option<i64>,
+    expires: Option<i64>,
     pub(crate) policies: Vec<Policy>,
     pub(crate) condition_keys: BTreeMap<String, wire::Strings>,
 }
@@ -143,6 +143,11 @@ impl Principal {
             policies: all(principal.policies, |json| policy(&json, PolicyKind::Identity))?,
             condition_keys: principal.condition_keys,
         })
+    }
+
+    pub(crate) fn has_expired(&self, now: SystemTime) -> bool {
+        let now = now.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs() as i64;
+        self.expires.is_some_and(|expires| expires <= now)
     }
 
     pub(crate) fn credentials(&self) -> Source {

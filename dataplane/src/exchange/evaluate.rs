@@ -5,7 +5,7 @@ use std::cell::OnceCell;
 use std::fmt::Write;
 
 use bytes::Bytes;
-use http::{HeaderMap, HeaderName, StatusCode};
+use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use portico_config::mapping::Action;
 use portico_config::term::{Pick, Source};
 use serde_json::Value;
@@ -15,7 +15,11 @@ use super::Exchange;
 use super::context::text_of;
 use super::headers::{remove_where, value_of};
 use crate::config::{Expression, Mapping, Term};
+use crate::pipeline::{GatewayError, Outcome};
 use crate::text::{Query, header_text, percent_decoded, percent_encoded};
+
+/// Beyond two copies of the bodies. Otherwise a variable that is repeated could multiply a body without bound.
+const MOST_EXPANDED_BYTES: usize = 32 << 20;
 
 pub(crate) type Values<'v> = SmallVec<[Cow<'v, str>; 1]>;
 
@@ -54,6 +58,15 @@ pub(crate) struct Scope<'v> {
 }
 
 impl<'a> Exchange<'a> {
+    pub(crate) fn check_expansion(&self) -> Outcome<()> {
+        self.expanded.get().map(drop).ok_or_else(|| GatewayError::configuration("mappings give too much text"))
+    }
+
+    /// For an error's response and the log, which need their variables even after mappings have given too much.
+    pub(crate) fn restart_expansion(&self) {
+        self.expanded.set(Some(0));
+    }
+
     pub(crate) fn scope(&self) -> Scope<'_> {
         Scope { exchange: self, reply: None }
     }
@@ -69,7 +82,20 @@ fn pick<'v>(mut values: impl Iterator<Item = Cow<'v, str>>, pick: Pick) -> Value
 }
 
 impl<'v> Scope<'v> {
+    /// Once a request's variables have given too much text they give no more, and `check_expansion` fails it.
     pub(crate) fn term(self, term: &'v Term) -> Values<'v> {
+        if term.source == Source::Literal {
+            return self.look_up(term);
+        }
+        let Some(before) = self.exchange.expanded.get() else { return Values::new() };
+        let values = self.look_up(term);
+        let total = before + values.iter().map(|value| value.len() + size_of::<HeaderValue>()).sum::<usize>();
+        let bodies = self.exchange.body.len() + self.reply.map_or(0, |reply| reply.body.len());
+        self.exchange.expanded.set(Some(total).filter(|total| *total <= MOST_EXPANDED_BYTES + 2 * bodies));
+        values
+    }
+
+    fn look_up(self, term: &'v Term) -> Values<'v> {
         let (exchange, name) = (self.exchange, &*term.text);
         // Only Oracle's variables pick the first value, and they read the request as it came.
         let original = exchange.original.as_deref().filter(|_| term.pick == Pick::First);

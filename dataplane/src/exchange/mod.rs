@@ -7,7 +7,7 @@ mod ids;
 mod template;
 
 use std::borrow::Cow;
-use std::cell::{OnceCell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::net::IpAddr;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -69,6 +69,8 @@ pub(crate) struct Exchange<'a> {
     /// Empty until `read_body`.
     pub(crate) body: Bytes,
     body_json: OnceCell<Option<Box<Value>>>,
+    /// The bytes that variables have given. None once that is too many.
+    expanded: Cell<Option<usize>>,
     pub(crate) source_ip: IpAddr,
     pub(crate) route: Option<&'a Route>,
     pub(crate) captures: Captures<'a>,
@@ -165,6 +167,7 @@ impl<'a> Exchange<'a> {
             payload,
             body: Bytes::new(),
             body_json: OnceCell::new(),
+            expanded: Cell::new(Some(0)),
             source_ip: headers::client_address(&headers, site.link.peer, &site.worker.shared.options),
             route: None,
             captures: Captures::new(),

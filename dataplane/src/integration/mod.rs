@@ -42,6 +42,7 @@ pub(crate) async fn call(exchange: &mut Exchange<'_>, route: &Route) -> Outcome<
     send::record_end(exchange, started, &outcome);
     let mut response = outcome?;
     map_by_status(exchange, route, &mut response);
+    exchange.check_expansion()?;
     Ok(response)
 }
 

@@ -93,6 +93,7 @@ pub(super) async fn call_backend(
     request: Request<Body>,
 ) -> Outcome<Answer> {
     let started = Instant::now();
+    exchange.check_expansion()?;
     exchange.note_request("Endpoint request", &request);
     let answer = match exchange.worker.rehearsal.as_ref().and_then(|rehearsal| rehearsal.options.stub.clone()) {
         Some(stub) => Answer::Whole(stub.map(Body::Whole)),

@@ -13,6 +13,8 @@ use crate::config::Route;
 use crate::exchange::Exchange;
 use crate::text::header_text;
 
+const INFLATE_STEP_BYTES: u64 = 256 * 1024;
+
 /// Inflates a REST API's request body. The size limit applies to the result.
 pub(super) fn decompress(exchange: &mut Exchange, route: &Route) -> Outcome<()> {
     let Some(coding) = exchange.headers.get(header::CONTENT_ENCODING).filter(|_| !exchange.is_http_api()) else {
@@ -20,7 +22,7 @@ pub(super) fn decompress(exchange: &mut Exchange, route: &Route) -> Outcome<()> 
     };
     let (coding, body) = (header_text(coding).trim().to_ascii_lowercase(), exchange.body.clone());
     let unsupported = |reason: String| ResponseType::UnsupportedMediaType.because(reason);
-    let decoder: Box<dyn Read> = match coding.as_str() {
+    let mut decoder: Box<dyn Read> = match coding.as_str() {
         _ if body.is_empty() || coding == "identity" => Box::new(&body[..]),
         "gzip" | "x-gzip" => Box::new(MultiGzDecoder::new(&body[..])),
         "deflate" => Box::new(ZlibDecoder::new(&body[..])),
@@ -29,12 +31,19 @@ pub(super) fn decompress(exchange: &mut Exchange, route: &Route) -> Outcome<()> 
         _ => return Err(unsupported(format!("the coding {coding:?} is not supported"))),
     };
     let (mut inflated, limit) = (Vec::new(), route.max_request_bytes);
-    let read = decoder.take(limit.saturating_add(1)).read_to_end(&mut inflated);
-    if read.map_err(|error| unsupported(format!("the body is not {coding}: {error}")))? as u64 > limit {
-        return Err(GatewayError::too_large(limit));
+    // A route may allow more than the pod can hold, so each step is counted before the next is taken.
+    loop {
+        let read = decoder.by_ref().take(INFLATE_STEP_BYTES).read_to_end(&mut inflated);
+        let read = read.map_err(|error| unsupported(format!("the body is not {coding}: {error}")))? as u64;
+        if inflated.len() as u64 > limit {
+            return Err(GatewayError::too_large(limit));
+        }
+        let reserved = exchange.reservation.grow(&exchange.worker.shared.memory, read);
+        reserved.map_err(|unread| GatewayError::unread_request(unread, limit))?;
+        if read < INFLATE_STEP_BYTES {
+            break;
+        }
     }
-    let reserved = exchange.reservation.grow(&exchange.worker.shared.memory, inflated.len() as u64);
-    reserved.map_err(|unread| GatewayError::unread_request(unread, limit))?;
     exchange.headers.remove(header::CONTENT_ENCODING);
     exchange.replace_body(inflated.into());
     Ok(())

@@ -17,6 +17,7 @@ pub(crate) fn plain_error(status: StatusCode, message: &str) -> Response<Body> {
 
 pub(super) fn render(exchange: &Exchange, error: GatewayError) -> Response<Body> {
     exchange.note_failure(&error);
+    exchange.restart_expansion();
     exchange.record.borrow_mut().error = Some(error.clone());
     let mut response = if exchange.is_http_api() { http_api(&error) } else { rest(exchange, &error) };
     response.headers_mut().extend(error.header.clone());

@@ -81,8 +81,11 @@ async fn serve(exchange: &mut Exchange<'_>) -> Outcome<Response<Body>> {
     if let Some(blocked) = screen(exchange).await? {
         return Ok(blocked);
     }
-    if let Some(answer) = cors::preflight(exchange).or_else(|| published_open_api(exchange)) {
+    if let Some(answer) = cors::preflight(exchange) {
         return Ok(answer);
+    }
+    if let Some(description) = published_open_api(exchange) {
+        return access::admit_anonymous(exchange).map(|()| description);
     }
     run_route(exchange, routed?).await
 }
@@ -123,6 +126,7 @@ pub(crate) async fn run_route(exchange: &mut Exchange<'_>, route: &Route) -> Out
     transform::request(exchange, route);
     let mut response = cache::call(exchange, route).await?;
     transform::response(exchange, route, response.headers_mut());
+    exchange.check_expansion()?;
     compression::compress(exchange, &mut response);
     Ok(response)
 }

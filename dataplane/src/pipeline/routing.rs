@@ -6,7 +6,7 @@ use super::{GatewayError, Outcome, ResponseType};
 use crate::config::Route;
 use crate::exchange::Exchange;
 use crate::exchange::headers::{METHOD_OVERRIDE, value_of};
-use crate::text::{has_dot_segment, loosest_reading};
+use crate::text::{has_dot_segment, loose_readings};
 
 const MOST_URI_BYTES: usize = 10_240;
 static METHODS: [Method; 7] =
@@ -33,11 +33,9 @@ pub(super) fn find<'a>(exchange: &mut Exchange<'a>) -> Outcome<&'a Route> {
     // ANY stands for the seven methods, and not for `get`, which some backends would read as GET.
     let found = METHODS.contains(&exchange.method).then(|| deployment.find(&exchange.method, path)).flatten();
     let (route, captures) = found.ok_or_else(|| no_route(exchange))?;
-    if let Some(loose) = loosest_reading(path)
-        && let Some((other, _)) = deployment.find(&exchange.method, &loose)
-        && !std::ptr::eq(route, other)
-        && !other.is_guarded_by(route)
-    {
+    let is_stricter = |(other, _): (&Route, _)| !std::ptr::eq(route, other) && !other.is_guarded_by(route);
+    let readings = loose_readings(path);
+    if readings.iter().filter_map(|loose| deployment.find(&exchange.method, loose)).any(is_stricter) {
         return Err(bad_request("a backend could read the path as that of a protected route"));
     }
     (exchange.route, exchange.captures) = (Some(route), captures);

@@ -44,6 +44,11 @@ impl AccessLog {
                 (Source::Literal, _, Some(text))
                 | (Source::Context, "error.messageString" | "requestTime", Some(text)) => line.push_str(&text),
                 (Source::Context, "identity.apiKey", Some(key)) => escape(&masked_key(&key), delimiters, &mut line),
+                (Source::Context, "identity", Some(identity)) => {
+                    let masked =
+                        exchange.caller.key.as_ref().map(|key| identity.replace(&key.value, &masked_key(&key.value)));
+                    escape(masked.as_deref().unwrap_or(&identity), delimiters, &mut line);
+                }
                 (_, _, Some(value)) => escape(&value, delimiters, &mut line),
             }
         }

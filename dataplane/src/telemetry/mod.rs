@@ -134,6 +134,7 @@ pub(crate) fn finish(exchange: &Exchange, response: &Response<Body>) {
         return rehearsal.steps.borrow_mut().extend(exchange.journal.iter().flat_map(|journal| journal.take_steps()));
     }
     if let Some(log) = &exchange.stage.access_log {
+        exchange.restart_expansion();
         telemetry.log(exchange, "access", &log.destination, log.line(exchange));
     }
     let failed = status.is_client_error() || status.is_server_error();

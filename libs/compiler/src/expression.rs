@@ -5,6 +5,9 @@ use portico_config::vocabulary::CONTEXT_MEMBERS;
 use portico_config::{Expression, Term};
 use portico_vtl::JsonPath;
 
+/// How far a variable's end is looked for, so that text full of `$` costs linear time.
+const LONGEST_NAME: usize = 1024;
+
 /// What exists by the time an expression is evaluated.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Phase {
@@ -89,9 +92,10 @@ pub(crate) fn interpolated(text: &str, phase: Phase) -> Result<Expression, Strin
     let mut builder = Builder::default();
     let mut rest = text;
     while let Some((before, after)) = rest.split_once('$') {
-        let (name, length) = match after.strip_prefix('{').and_then(|inner| inner.split_once('}')) {
+        let near = &after[..after.floor_char_boundary(LONGEST_NAME)];
+        let (name, length) = match near.strip_prefix('{').and_then(|inner| inner.split_once('}')) {
             Some((name, _)) => (name, name.len() + 2),
-            None => (bare_name(after), bare_name(after).len()),
+            None => (bare_name(near), bare_name(near).len()),
         };
         let escaped = before.strip_suffix('\\');
         builder.text(escaped.unwrap_or(before));

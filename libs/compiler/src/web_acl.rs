@@ -14,6 +14,8 @@ use crate::node::Node;
 use crate::view::{Output, View, part_name};
 
 const MAX_DEPTH: usize = 16;
+/// In all actions together, since one request can meet them all. Far below the count at which a header map is full.
+const MOST_HEADERS: usize = 1024;
 
 pub(crate) fn compile(view: &View, spec: &WebAclSpec, findings: &Findings, output: &mut Output) {
     let at = findings.spec();
@@ -27,6 +29,10 @@ pub(crate) fn compile(view: &View, spec: &WebAclSpec, findings: &Findings, outpu
     let default_action = Json { value: &spec.default_action.0, at: at.at("defaultAction"), spec }.action();
     if default_action.as_ref().is_some_and(|action| action.verdict() == Verdict::Count) {
         at.at("defaultAction").error("expected Allow or Block");
+    }
+    let actions = rules.iter().filter_map(|(_, rule)| rule.action.as_ref()).chain(&default_action);
+    if actions.map(|action| action.headers.len()).sum::<usize>() > MOST_HEADERS {
+        at.error(format!("a WebAcl's actions set at most {MOST_HEADERS} headers in all"));
     }
     let (installation, name) = (view.installation(), &view.key.name);
     let arn = spec.arn.clone().unwrap_or_else(|| {
@@ -113,6 +119,9 @@ impl<'a> Json<'a> {
         detail.only(&[list, "ResponseCode", "CustomResponseBodyKey"]);
         for header in detail.optional(list).iter().flat_map(Json::items) {
             let name = header.at.check(header_name(&format!("{prefix}{}", header.get("Name")?.text()?)))?;
+            if matches!(name.as_str(), "content-length" | "transfer-encoding" | "connection") {
+                header.at.error(format!("the gateway frames the response, so `{name}` cannot be set"));
+            }
             let value = header.get("Value")?.text()?;
             header.at.check(http::HeaderValue::try_from(value))?;
             action.headers.insert(name, value.to_owned());

@@ -58,24 +58,35 @@ pub(super) async fn authorize(exchange: &mut Exchange<'_>, route: &Route) -> Out
     outcome.inspect(|()| exchange.note("Authorization", || "allowed".into()))
 }
 
+/// For what the gateway answers with no route: it needs no credentials, but the resource policy still holds.
+pub(super) fn admit_anonymous(exchange: &Exchange) -> Outcome<()> {
+    policy::decide(exchange, INVOKE)
+}
+
 /// For the gateway's own APIs: the request must be signed, by a Principal that is allowed `action`.
 pub(crate) fn authorize_signed(exchange: &mut Exchange, action: &str) -> Outcome<()> {
     exchange.caller.principal = Some(signature::authenticate(exchange)?);
     policy::require(exchange, action)
 }
 
-/// For a caller admitted earlier, as on a WebSocket: its API key and Principal must still be in force.
+/// For a caller admitted earlier, as on a WebSocket: its API key, Principal and certificate must still be in force.
 pub(crate) fn recheck_caller(exchange: &mut Exchange) -> Outcome<()> {
+    let revoked = |reason| Err(ResponseType::AccessDenied.because(reason).with_message("Forbidden"));
     if let Some(presented) = exchange.caller.key.take() {
         api_key::look_up(exchange, presented.value)?;
     }
-    let principals = &exchange.tenant.principals;
-    match &exchange.caller.principal {
-        Some(principal) if !principals.contains_key(&principal.keys.access_key_id) => {
-            Err(ResponseType::AccessDenied.because("the Principal is gone").with_message("Forbidden"))
+    if let Some(principal) = &exchange.caller.principal {
+        let current = exchange.tenant.principals.get(&principal.keys.access_key_id);
+        if current.is_none_or(|current| current.keys != principal.keys || current.has_expired(exchange.received)) {
+            return revoked("the Principal is gone, has other keys, or has expired");
         }
-        _ => Ok(()),
     }
+    if let Some(trust) = exchange.snapshot.domain(exchange.host).and_then(|domain| domain.client_trust.as_ref())
+        && !exchange.link.tls.as_ref().zip(trust.as_ref()).is_some_and(|(session, trust)| session.is_trusted_by(trust))
+    {
+        return revoked("the client's certificate is no longer trusted");
+    }
+    Ok(())
 }
 
 /// The values of the authorizer's identity sources, which must all be there.

@@ -8,15 +8,15 @@ use portico_iam::{Caller, Decision, Policy, Request, admits};
 use super::grant::{Grant, Ruling};
 use crate::exchange::Exchange;
 use crate::pipeline::{GatewayError, Outcome, ResponseType};
-use crate::text::{header_text, loosest_reading};
+use crate::text::{header_text, loose_readings};
 
 /// The request as policies see it.
 struct Question<'e> {
     exchange: &'e Exchange<'e>,
     action: &'e str,
     arn: String,
-    /// The ARN of the path as a liberal backend would read it. A Deny on it holds too.
-    loose_arn: Option<String>,
+    /// The ARNs of the path as liberal backends would read it. A Deny on any of them holds too.
+    loose_arns: Vec<String>,
 }
 
 impl<'e> Question<'e> {
@@ -25,7 +25,7 @@ impl<'e> Question<'e> {
             exchange,
             action,
             arn: exchange.method_arn(),
-            loose_arn: loosest_reading(exchange.path).map(|path| exchange.arn_for(&path)),
+            loose_arns: loose_readings(exchange.path).iter().map(|path| exchange.arn_for(path)).collect(),
         }
     }
 
@@ -37,7 +37,7 @@ impl<'e> Question<'e> {
 
     fn put_to(&self, policy: &Policy) -> Decision {
         let evaluate = |arn: &str| self.ask(arn, |request| policy.evaluate(request));
-        if self.loose_arn.as_deref().map(evaluate) == Some(Decision::Deny) {
+        if self.loose_arns.iter().any(|arn| evaluate(arn) == Decision::Deny) {
             Decision::Deny
         } else {
             evaluate(&self.arn)

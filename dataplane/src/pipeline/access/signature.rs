@@ -1,7 +1,6 @@
 //! SigV4, checked against the namespace's Principals.
 
 use std::sync::Arc;
-use std::time::UNIX_EPOCH;
 
 use http::header;
 use portico_aws::{Signature, SignedRequest, VerifyError};
@@ -51,8 +50,7 @@ pub(super) fn authenticate(exchange: &Exchange) -> Outcome<Arc<Principal>> {
     if overridden.is_some() && !signs_override(exchange) {
         return Err(ResponseType::InvalidSignature.because("X-HTTP-Method-Override is not signed"));
     }
-    let now = exchange.received.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs() as i64;
-    if principal.expires.is_some_and(|expires| expires <= now) {
+    if principal.has_expired(exchange.received) {
         return Err(ResponseType::ExpiredToken.because("the Principal has expired"));
     }
     Ok(principal.clone())

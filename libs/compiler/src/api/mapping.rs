@@ -12,6 +12,15 @@ use super::path::Address;
 use crate::diagnostic::At;
 use crate::expression::{Phase, header_name, interpolated, oracle_variable, rest_source, single, term};
 
+/// Far below the count at which a header map is full.
+const MOST_MAPPINGS: usize = 1024;
+
+pub(super) fn check_count(mappings: usize, at: &At) {
+    if mappings > MOST_MAPPINGS {
+        at.error(format!("at most {MOST_MAPPINGS} parameters can be set here"));
+    }
+}
+
 pub(super) fn mapping(place: Place, action: Action, name: &str, values: Vec<Expression>) -> Mapping {
     Mapping { place: place.into(), action: action.into(), name: name.to_owned(), values }
 }
@@ -25,6 +34,7 @@ pub(super) fn selection_key(api: ApiKind, key: &str) -> String {
 }
 
 fn each(parameters: &StringMap, at: &At, compile: impl Fn(&str, &str) -> Result<Mapping, String>) -> Vec<Mapping> {
+    check_count(parameters.len(), at);
     parameters.iter().filter_map(|(target, source)| at.at(target).check(compile(target, source))).collect()
 }
 

@@ -105,6 +105,7 @@ impl<'a> Policy<'a> {
             compiled.sets.push(mapping(place, action, &name, values.collect()));
             self.made.insert(name);
         }
+        super::mapping::check_count(compiled.sets.len(), &self.at);
         compiled.allow = filter.as_ref().is_some_and(|filter| filter.r#type == FilterType::Allow);
         for (index, item) in filter.iter().flat_map(|filter| &filter.items).enumerate() {
             let at = self.item("filter", index).at("name");
