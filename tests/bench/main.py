@@ -4,9 +4,13 @@ import sys
 
 from endurance import soak, sockets
 from rig import Rig
+from scale import compiling, fleet
 from traffic_cost import features, large, latency, plain, routes, tls, workers
 
-ALL = {bench.__name__: bench for bench in (plain, tls, large, features, latency, routes, workers, sockets, soak)}
+ALL = {
+    bench.__name__: bench
+    for bench in (plain, tls, large, features, latency, routes, workers, sockets, compiling, fleet, soak)
+}
 
 if unknown := set(sys.argv[1:]) - set(ALL):
     sys.exit(f"there is no benchmark {', '.join(unknown)}; choose from {', '.join(ALL)}")
