@@ -1,6 +1,7 @@
 """Each way to install, upgrade and remove Portico."""
 
 import contextlib
+import json
 import os
 import re
 import shutil
@@ -61,7 +62,7 @@ def prepare_valkey(installation):
     return {"valkey.enabled": True, "valkey.passwordSecret.name": "valkey"} | image
 
 
-def test_the_walk_through_then_an_upgrade_then_removal(bare, tmp_path):
+def test_the_walk_through_then_an_upgrade_then_removal(portico, bare, tmp_path):
     kubectl("delete", "namespace/shop", "--ignore-not-found", TIMEOUT)
     printed = walk_through(bare, tmp_path / "output")
     assert "http://pets.shop.portico.localhost/prod" in printed
@@ -87,6 +88,10 @@ def test_the_walk_through_then_an_upgrade_then_removal(bare, tmp_path):
     request = (bare.http, watched.host("pets"), "/prod/hello", {"x-api-key": "k" * 20})
     eventually(lambda: get(*request).status == 200)
     assert [get(*request).status for _ in range(10)].count(200) < 3
+    if ON_NODE:
+        store = f"redis://:onlyforthistest@{bare.running('valkey')[0]['status']['podIP']}:6379"
+        usage = [portico, "usage", "--redis-url", store, "--namespace=watched", "--output=json"]
+        eventually(lambda: sum(row["used"] for row in json.loads(run(*usage).stdout) if row["key"] == "ann") > 0)
     assert "status" not in unwatched.get("stage/prod")
     assert bare.ask_both(unwatched.host("pets"), "/prod/hello").status == 403
 
