@@ -33,6 +33,8 @@ struct Unit {
     claims: Vec<Claim>,
     api: Option<Box<ApiMemory>>,
     stage: Option<Box<StageMemory>>,
+    /// The last form that could be read, of a kind that serves on while it is malformed.
+    readable: Option<Arc<Stored>>,
 }
 
 /// Turns a changing set of resources into config and reports.
@@ -257,6 +259,11 @@ impl Compiler {
 fn compile_object(view: &View, stored: Option<&Arc<Stored>>, unit: &mut Unit) -> Output {
     let (findings, mut output) = (Findings::default(), Output::default());
     let (at, out) = (&findings.spec(), &mut output);
+    if matches!(view.key.kind, Kind::Stage | Kind::DomainName | Kind::Backend)
+        && stored.is_some_and(|stored| stored.spec().is_some())
+    {
+        unit.readable = stored.cloned();
+    }
     match stored.map(|stored| (&stored.object, &stored.object.spec)) {
         _ if view.key.kind.api().is_some() => {
             api::compile(view, stored, unit.api.get_or_insert_default(), &findings, out)
@@ -266,8 +273,9 @@ fn compile_object(view: &View, stored: Option<&Arc<Stored>>, unit: &mut Unit) ->
             findings.push(malformed.into());
             // What cannot be read grants nothing, but a host or a function's name is not given up to others.
             out.claims = unit.claims.clone();
-            if matches!(view.key.kind, Kind::Stage | Kind::DomainName | Kind::Backend) {
-                out.nodes = unit.nodes.clone();
+            // Compiled afresh, so that it still follows its Secrets and endpoints.
+            if let Some(readable) = unit.readable.clone() {
+                out.nodes = compile_object(view, Some(&readable), unit).nodes;
             }
         }
         Some((object, Ok(spec))) => match spec {

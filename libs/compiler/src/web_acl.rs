@@ -1,5 +1,7 @@
 //! WebAcls, from WAFv2's rule shape.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use base64::Engine;
 use portico_config::waf_action::Verdict;
 use portico_config::waf_field::{Place, Transformation};
@@ -23,7 +25,8 @@ pub(crate) fn compile(view: &View, spec: &WebAclSpec, findings: &Findings, outpu
     let mut rules: Vec<_> =
         rules.filter_map(|(index, rule)| Json { value: &rule.0, at: at.at("rules").at(index), spec }.rule()).collect();
     rules.sort_by_key(|(priority, _)| *priority);
-    if rules.windows(2).any(|pair| pair[0].0 == pair[1].0 || pair[0].1.name == pair[1].1.name) {
+    let names: BTreeSet<_> = rules.iter().map(|(_, rule)| &rule.name).collect();
+    if names.len() < rules.len() || rules.windows(2).any(|pair| pair[0].0 == pair[1].0) {
         at.at("rules").conflict("two rules have the same Priority or Name");
     }
     let default_action = Json { value: &spec.default_action.0, at: at.at("defaultAction"), spec }.action();
@@ -73,6 +76,10 @@ impl<'a> Json<'a> {
         {
             member.at.error(format!("{key} is not supported here"));
         }
+    }
+
+    fn only_with_field(&self, names: &[&str]) {
+        self.only(&[names, &["FieldToMatch", "TextTransformations"]].concat());
     }
 
     fn choice(&self) -> Option<(String, Json<'a>)> {
@@ -147,7 +154,7 @@ impl<'a> Json<'a> {
     }
 
     /// Finds this name, or the name inside this ARN.
-    fn look_up<T>(&self, what: &str, table: &'a std::collections::BTreeMap<String, T>) -> Option<&'a T> {
+    fn look_up<T>(&self, what: &str, table: &'a BTreeMap<String, T>) -> Option<&'a T> {
         let name = self.text()?;
         let found = table.get(name).or_else(|| table.get(name.rsplit('/').nth(1)?));
         if found.is_none() {
@@ -178,9 +185,16 @@ impl<'a> Json<'a> {
                 }
                 Kind::Addresses(Addresses { ranges })
             }
-            "bytematchstatement" => body.matches(vec![body.byte_pattern()?])?,
-            "regexmatchstatement" => body.matches(vec![body.get("RegexString")?.text()?.to_owned()])?,
+            "bytematchstatement" => {
+                body.only_with_field(&["SearchString", "SearchStringBase64", "PositionalConstraint"]);
+                body.matches(vec![body.byte_pattern()?])?
+            }
+            "regexmatchstatement" => {
+                body.only_with_field(&["RegexString"]);
+                body.matches(vec![body.get("RegexString")?.text()?.to_owned()])?
+            }
             "regexpatternsetreferencestatement" => {
+                body.only_with_field(&["ARN"]);
                 body.matches(body.get("ARN")?.look_up("regex pattern set", &self.spec.regex_pattern_sets)?.clone())?
             }
             "sizeconstraintstatement" => body.size()?,
@@ -213,6 +227,7 @@ impl<'a> Json<'a> {
     }
 
     fn size(&self) -> Option<Kind> {
+        self.only_with_field(&["Size", "ComparisonOperator"]);
         let (size, operator) = (self.get("Size")?.number()?, self.get("ComparisonOperator")?);
         let (least, most, negate) = match operator.text()? {
             "EQ" => (size, size, false),
@@ -230,12 +245,11 @@ impl<'a> Json<'a> {
 
     fn rate(&self, depth: usize) -> Option<Rate> {
         self.only(&["Limit", "EvaluationWindowSec", "AggregateKeyType", "CustomKeys", "ScopeDownStatement"]);
-        let window = self.optional("EvaluationWindowSec").map_or(Some(300), |window| window.number())?;
-        let mut rate = Rate {
-            limit: self.get("Limit")?.number()?,
-            window_seconds: window.clamp(1, 3600) as u32,
-            ..Rate::default()
-        };
+        let window = self.optional("EvaluationWindowSec").map_or(Some(300), |window| {
+            let seconds = Some(window.number()?).filter(|seconds| (1..=3600).contains(seconds));
+            window.at.check(seconds.ok_or("expected 1 to 3600 seconds"))
+        })?;
+        let mut rate = Rate { limit: self.get("Limit")?.number()?, window_seconds: window as u32, ..Rate::default() };
         if let Some(scope) = self.optional("ScopeDownStatement") {
             rate.scope = Some(Box::new(scope.statement(depth + 1)?));
         }

@@ -122,9 +122,17 @@ fn cors(spec: &crds::Cors, at: &At) -> Cors {
     }
 }
 
+/// Each connection may hold a message this large, outside the pod's budget for bodies.
+const MAX_MESSAGE_BYTES: u32 = 10 << 20;
+
 fn web_socket(spec: &ApiSpec, at: &At) -> WebSocket {
     let selection = spec.route_selection_expression.as_deref().ok_or_else(|| "a WebSocket API needs this".to_owned());
     let limits = spec.connection_limits.clone().unwrap_or_default();
+    for (field, bytes) in [("maxFrameBytes", limits.max_frame_bytes), ("maxMessageBytes", limits.max_message_bytes)] {
+        if bytes.is_some_and(|bytes| bytes > MAX_MESSAGE_BYTES) {
+            at.at("connectionLimits").at(field).error(format!("the most is {MAX_MESSAGE_BYTES}"));
+        }
+    }
     WebSocket {
         route_selection: at
             .at("routeSelectionExpression")

@@ -1,6 +1,7 @@
 mod convergence;
 mod golden;
 mod incremental;
+mod mistakes;
 mod revisions;
 
 use std::collections::BTreeMap;
