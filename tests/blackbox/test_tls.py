@@ -40,7 +40,10 @@ def curl(gateway, authority, host, path="/a", *flags):
 def handshake(gateway, host, *flags):
     """What `openssl s_client` says, or None if it fails."""
     command = ["openssl", "s_client", "-connect", f"127.0.0.1:{gateway.tls_port}", "-servername", host, *flags]
-    result = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=60, check=False)
+    # An HTTP/2 frame may arrive before openssl leaves, and is printed raw.
+    result = subprocess.run(
+        command, stdin=subprocess.DEVNULL, capture_output=True, errors="replace", timeout=60, check=False
+    )
     return result.stdout if result.returncode == 0 else None
 
 
