@@ -5,11 +5,12 @@ import sys
 from endurance import soak, sockets
 from rig import Rig
 from scale import compiling, fleet
+from templates import templates
 from traffic_cost import features, large, latency, plain, routes, tls, workers
 
 ALL = {
     bench.__name__: bench
-    for bench in (plain, tls, large, features, latency, routes, workers, sockets, compiling, fleet, soak)
+    for bench in (plain, tls, large, features, latency, templates, routes, workers, sockets, compiling, fleet, soak)
 }
 
 if unknown := set(sys.argv[1:]) - set(ALL):

@@ -1,0 +1,41 @@
+//! A template, then a NUL and a body.
+#![no_main]
+
+use std::collections::BTreeMap;
+
+use portico_vtl::{Host, Overrides, ParamKind, Template};
+use serde_json::{Value, json};
+
+struct Request<'a> {
+    body: &'a str,
+    variables: BTreeMap<String, String>,
+}
+
+impl Host for Request<'_> {
+    fn body(&self) -> &str {
+        self.body
+    }
+
+    fn param(&self, _: ParamKind, name: &str) -> Option<String> {
+        Some(name.to_uppercase())
+    }
+
+    fn params(&self, _: ParamKind) -> Vec<(String, String)> {
+        vec![("name".into(), "välue".into())]
+    }
+
+    fn stage_variables(&self) -> &BTreeMap<String, String> {
+        &self.variables
+    }
+
+    fn context(&self, name: &str) -> Option<Value> {
+        Some(json!({"name": name}))
+    }
+}
+
+libfuzzer_sys::fuzz_target!(|text: &str| {
+    let (source, body) = text.split_once('\0').unwrap_or((text, ""));
+    if let Ok(template) = Template::parse(source) {
+        let _ = template.render(&Request { body, variables: BTreeMap::new() }, &mut Overrides::default());
+    }
+});
