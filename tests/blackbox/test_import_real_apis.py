@@ -2,19 +2,17 @@
 
 import csv
 import json
-import os
 import re
-from pathlib import Path
 
 import pytest
 
 from commands import Manifests, run
+from harness import REAL_APIS
 
-FOLDER = Path(os.environ.get("PORTICO_REAL_APIS", Path(__file__).resolve().parents[3] / "shared/real-apis"))
-if not (FOLDER / "index.tsv").is_file():
-    pytest.skip(f"no real APIs in {FOLDER}; set PORTICO_REAL_APIS", allow_module_level=True)
+if not (REAL_APIS / "index.tsv").is_file():
+    pytest.skip(f"no real APIs in {REAL_APIS}; set PORTICO_REAL_APIS", allow_module_level=True)
 
-INDEX = {row["file"]: row for row in csv.DictReader((FOLDER / "index.tsv").read_text().splitlines(), delimiter="\t")}
+INDEX = {row["file"]: row for row in csv.DictReader((REAL_APIS / "index.tsv").read_text().splitlines(), delimiter="\t")}
 REFUSED = {
     "openapi/dynamic-publish.yaml": r"dynamic-publish\.yaml:3:",
     "openapi/game-analytics-cdk.yaml": r"game-analytics-cdk\.yaml:172:",
@@ -64,7 +62,7 @@ def values(name):
 
 @pytest.mark.parametrize("name", VALID)
 def test_imports_without_values(portico, name):
-    routes = Manifests(portico, FOLDER / name, *flags(name)).routes.values()
+    routes = Manifests(portico, REAL_APIS / name, *flags(name)).routes.values()
     is_model = INDEX[name]["format"].startswith("smithy")
     modelled = [route for route in routes if not (is_model and route["operationName"].startswith("Cors"))]
     assert len(modelled) == int(INDEX[name]["operations"])
@@ -72,17 +70,17 @@ def test_imports_without_values(portico, name):
 
 @pytest.mark.parametrize("name", REFUSED)
 def test_is_refused_with_the_place(portico, name):
-    assert re.search(REFUSED[name], run(portico, "import", FOLDER / name, *flags(name), status=1).stderr)
+    assert re.search(REFUSED[name], run(portico, "import", REAL_APIS / name, *flags(name), status=1).stderr)
 
 
 @pytest.mark.parametrize("name", SCHEMAS_ELSEWHERE)
 def test_lists_the_schemas_that_are_elsewhere(portico, name):
-    assert re.search("cannot be read|nothing is fetched", Manifests(portico, FOLDER / name).stderr)
+    assert re.search("cannot be read|nothing is fetched", Manifests(portico, REAL_APIS / name).stderr)
 
 
 @pytest.mark.parametrize("name", CHECKED)
 def test_passes_check_and_survives_export(portico, name):
-    source = [FOLDER / name, *flags(name), *values(name)]
+    source = [REAL_APIS / name, *flags(name), *values(name)]
     revision = run(portico, "check", *source).stdout
     imported = Manifests(portico, *source)
     assert run(portico, "check", "-", stdin=imported.text).stdout == revision
@@ -96,7 +94,7 @@ def test_passes_check_and_survives_export(portico, name):
 @pytest.mark.parametrize("expected", EXPECTED)
 def test_a_smithy_model_matches_its_open_api(portico, expected):
     def essence(name):
-        imported = Manifests(portico, FOLDER / name, *flags(expected))
+        imported = Manifests(portico, REAL_APIS / name, *flags(expected))
         for route in imported.routes.values():
             for field in ["description", "methodResponses", "requestModels"]:
                 route.pop(field, None)
