@@ -105,3 +105,10 @@ def test_a_missing_or_unsupported_acl_opens_nothing(serve):
     assert (gateway.get("/prod/a").status, "ManagedRuleGroupStatement is not supported" in gateway.log) == (500, True)
     gateway.reload(*(manifest for manifest in screened() if manifest["kind"] != "WebAcl"))
     assert gateway.get("/prod/a").status == 500
+
+
+def test_any_pattern_of_a_set_matches(serve):
+    arn = "arn:aws:wafv2:us-east-1:0:regional/regexpatternset/probes/1"
+    probes = {"RegexPatternSetReferenceStatement": {**field("UriPath"), "ARN": arn}}
+    gateway = serve(*screened((probes, BLOCK), regexPatternSets={"probes": [r"\.php$", r"/wp-"]}))
+    assert [gateway.get(f"/prod/{path}").status for path in ("a.php", "wp-admin", "a.phpx")] == [403, 403, 200]
