@@ -1,10 +1,10 @@
-//! Timeouts from timers that are used again and again. Putting a timer off takes one atomic write, where a new one
-//! must be linked into tokio's wheel and out again.
+//! Timeouts from timers that are used again and again, where a new one must be linked into tokio's wheel and out again.
+//! A timer that is set too early is put off only once it fires, which few requests last long enough to see.
 
 use std::cell::RefCell;
 use std::future::poll_fn;
 use std::pin::Pin;
-use std::task::Poll;
+use std::task::{Poll, ready};
 use std::time::Instant;
 
 use tokio::time::{Sleep, sleep_until};
@@ -17,12 +17,23 @@ pub(crate) struct Timers(RefCell<Vec<Pin<Box<Sleep>>>>);
 impl Timers {
     /// None if the deadline came first.
     pub(crate) async fn until<F: Future>(&self, deadline: Instant, mut work: Pin<&mut F>) -> Option<F::Output> {
-        let mut timer = self.0.borrow_mut().pop().unwrap_or_else(|| Box::pin(sleep_until(deadline.into())));
-        timer.as_mut().reset(deadline.into());
-        let outcome = poll_fn(|context| match work.as_mut().poll(context) {
-            Poll::Ready(output) => Poll::Ready(Some(output)),
-            // Work that is always ready uses up the task's turn, and must time out all the same.
-            Poll::Pending => Pin::new(&mut tokio::task::coop::unconstrained(&mut timer)).poll(context).map(|()| None),
+        let deadline = deadline.into();
+        let mut timer = self.0.borrow_mut().pop().unwrap_or_else(|| Box::pin(sleep_until(deadline)));
+        if timer.deadline() > deadline {
+            timer.as_mut().reset(deadline);
+        }
+        let outcome = poll_fn(|context| {
+            if let Poll::Ready(output) = work.as_mut().poll(context) {
+                return Poll::Ready(Some(output));
+            }
+            loop {
+                // Work that is always ready uses up the task's turn, and must time out all the same.
+                ready!(Pin::new(&mut tokio::task::coop::unconstrained(&mut timer)).poll(context));
+                if timer.deadline() == deadline {
+                    return Poll::Ready(None);
+                }
+                timer.as_mut().reset(deadline);
+            }
         })
         .await;
         let mut spare = self.0.borrow_mut();

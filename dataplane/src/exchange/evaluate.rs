@@ -210,7 +210,10 @@ impl<'v> Scope<'v> {
     }
 
     /// Text for a URI's path. The client's own path keeps its slashes and encoding; its other text cannot add a segment.
-    pub(crate) fn path_text(self, expression: &'v Expression) -> String {
+    pub(crate) fn path_text(self, expression: &'v Expression) -> Cow<'v, str> {
+        if let [Term { source: Source::PathVariable, text: name, .. }] = &*expression.terms {
+            return self.exchange.raw_path_variable(name).unwrap_or_default().into();
+        }
         let mut text = String::new();
         for term in &expression.terms {
             match term.source {
@@ -228,7 +231,7 @@ impl<'v> Scope<'v> {
                 }
             }
         }
-        text
+        text.into()
     }
 
     fn mapped(self, mapping: &'v Mapping) -> Values<'v> {

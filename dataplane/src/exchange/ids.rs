@@ -29,9 +29,10 @@ fn hex(value: u32) -> [u8; 8] {
     (digits + ONES * u64::from(b'0') + letters * u64::from(b'a' - b'0' - 10)).to_be_bytes()
 }
 
-/// The length must be a multiple of eight.
-fn fill_with_random_hex(digits: &mut [u8]) {
-    digits.as_chunks_mut().0.fill_with(|| hex(fastrand::u32(..)));
+/// Up to 32 digits, in a multiple of eight.
+fn fill_with_hex(digits: &mut [u8], bits: u128) {
+    let parts = digits.as_chunks_mut().0.iter_mut().zip([0, 32, 64, 96]);
+    parts.for_each(|(eight, shift)| *eight = hex((bits >> shift) as u32));
 }
 
 /// HTTP/2 is told not to index the value, which would push useful entries out of its table and never match again.
@@ -48,18 +49,18 @@ fn is_uuid(text: &[u8; 36]) -> bool {
 impl Ids {
     pub(crate) fn new(headers: &HeaderMap) -> Self {
         let chosen = get_rare(headers, REQUEST_ID).and_then(|value| value.as_bytes().try_into().ok()).filter(is_uuid);
+        let (first, second) = (fastrand::u128(..), fastrand::u128(..));
         let request = chosen.unwrap_or_else(|| {
             let mut text = [0; 36];
-            fill_with_random_hex(&mut text[..32]);
-            fill_with_random_hex(&mut text[28..]);
+            fill_with_hex(&mut text[..32], first);
+            fill_with_hex(&mut text[28..], second >> 96);
             (text[8], text[13], text[18], text[23], text[14]) = (b'-', b'-', b'-', b'-', b'4');
             text[19] = b"89ab"[usize::from(text[19] & 3)];
             text
         });
         let mut extended = [b'='; 16];
         // Eleven bytes always fit in sixteen characters.
-        let _ = base64::engine::general_purpose::URL_SAFE
-            .encode_slice(&fastrand::u128(..).to_le_bytes()[..11], &mut extended);
+        let _ = base64::engine::general_purpose::URL_SAFE.encode_slice(&second.to_le_bytes()[..11], &mut extended);
         Self { request, extended }
     }
 
@@ -84,7 +85,7 @@ impl Ids {
 pub(super) fn new_trace_header(now: SystemTime) -> Option<HeaderValue> {
     let mut text = *b"Root=1-00000000-000000000000000000000000";
     text[7..15].copy_from_slice(&hex(now.duration_since(UNIX_EPOCH).ok()?.as_secs() as u32));
-    fill_with_random_hex(&mut text[16..]);
+    fill_with_hex(&mut text[16..], fastrand::u128(..));
     Some(never_repeated(&text))
 }
 

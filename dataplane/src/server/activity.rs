@@ -1,6 +1,7 @@
 //! What a client's connection is doing, and when to give up on it.
 
 use std::io::{self, IoSlice};
+use std::mem::MaybeUninit;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -171,10 +172,11 @@ impl<S: AsyncWrite + Unpin> AsyncWrite for TrackedStream<S> {
         const SMALL: usize = 2048;
         let poll = match slices {
             [head, body] if head.len() + body.len() <= SMALL => {
-                let (mut joined, length) = ([0; SMALL], head.len() + body.len());
-                joined[..head.len()].copy_from_slice(head);
-                joined[head.len()..length].copy_from_slice(body);
-                Pin::new(&mut self.stream).poll_write(context, &joined[..length])
+                let mut space = [MaybeUninit::uninit(); SMALL];
+                let mut joined = ReadBuf::uninit(&mut space);
+                joined.put_slice(head);
+                joined.put_slice(body);
+                Pin::new(&mut self.stream).poll_write(context, joined.filled())
             }
             _ => Pin::new(&mut self.stream).poll_write_vectored(context, slices),
         };

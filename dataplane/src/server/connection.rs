@@ -100,9 +100,11 @@ fn serve_http(
         let (worker, activity) = (thread.worker.clone(), activity.clone());
         move |request: Request<Incoming>| {
             let active = activity.begin_request(request.body().size_hint().exact());
-            answer(worker.clone(), activity.clone(), request, active)
+            // The future is large. Made in place, it is never copied, and an idle connection holds no room for it.
+            Box::into_pin(Box::write(Box::new_uninit(), answer(worker.clone(), activity.clone(), request, active)))
         }
     };
+    let service = service_fn(begin);
     if http2 {
         let mut builder = http2::Builder::new(LocalExecutor);
         builder
@@ -110,15 +112,13 @@ fn serve_http(
             .max_concurrent_streams(MOST_STREAMS)
             .max_header_list_size(max_head_bytes as u32);
         builder.initial_stream_window_size(STREAM_WINDOW_BYTES).keep_alive_interval(Duration::from_secs(60));
-        // The future is large, and spawning its task would copy it several times.
-        let service = service_fn(move |request| Box::into_pin(Box::write(Box::new_uninit(), begin(request))));
         let connection = builder.serve_connection(stream, service);
         thread.watch(activity.clone(), drive(activity, connection, |connection| connection.graceful_shutdown()));
     } else {
         activity.connection.record_heads();
         let mut builder = http1::Builder::new();
         builder.max_header_size(max_head_bytes).max_headers(MOST_HEADERS).header_read_timeout(None);
-        let connection = builder.serve_connection(stream, service_fn(begin)).with_upgrades();
+        let connection = builder.serve_connection(stream, service).with_upgrades();
         thread.watch(activity.clone(), drive(activity, connection, |connection| connection.graceful_shutdown()));
     }
 }

@@ -1,6 +1,7 @@
 //! HTTP, AWS and MOCK integrations, where only what is mapped crosses in either direction.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use bytes::Bytes;
 use http::{HeaderMap, HeaderValue, Method, Request, Response, StatusCode, header};
@@ -149,7 +150,7 @@ async fn send(exchange: &Exchange<'_>, client: &Client, route: &Route, rendered:
         route.integration.target.destination(exchange.binding(client)).map_err(GatewayError::configuration)?;
     let input = (destination, rendered.clone());
     let (mut request, destination) = (exchange.compute_with(&input, outbound).await?.map(Body::Whole), &input.0);
-    let answer = call_backend(exchange, client, route, destination, &mut request).await?;
+    let answer = call_backend(exchange, client, route, destination, &mut request, Instant::now()).await?;
     Ok((into_reply(answer.whole(exchange, route).await?), matches!(destination.uri, Uri::Function(_))))
 }
 

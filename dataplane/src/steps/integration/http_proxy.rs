@@ -1,6 +1,7 @@
 //! HTTP_PROXY: the request goes on as it is, but for its mappings.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use bytes::Bytes;
 use http::{Method, Request, Response, header};
@@ -17,7 +18,12 @@ use crate::linger::Lingering;
 use crate::text::{Query, header_text};
 use crate::upstream::Client;
 
-pub(super) async fn call(exchange: &mut Exchange<'_>, client: &Client, route: &Route) -> Outcome<Response<Body>> {
+pub(super) async fn call(
+    exchange: &mut Exchange<'_>,
+    client: &Client,
+    route: &Route,
+    started: Instant,
+) -> Outcome<Response<Body>> {
     let body = match std::mem::replace(&mut exchange.payload, Payload::Read(Body::default())) {
         Payload::Read(body) => body,
         Payload::Unread(incoming) => Body::stream(Lingering(Some(incoming))),
@@ -25,7 +31,7 @@ pub(super) async fn call(exchange: &mut Exchange<'_>, client: &Client, route: &R
     let destination =
         route.integration.target.destination(exchange.binding(client)).map_err(GatewayError::configuration)?;
     let mut request = exchange.compute_with(&destination, outbound).await?.map(|_| body);
-    let answer = call_backend(exchange, client, route, &destination, &mut request).await?;
+    let answer = call_backend(exchange, client, route, &destination, &mut request, started).await?;
     Ok(pass_on(exchange, route, answer))
 }
 

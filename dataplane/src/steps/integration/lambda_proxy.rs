@@ -1,5 +1,7 @@
 //! AWS_PROXY to Lambda: the request becomes an event, and the function's result the response.
 
+use std::time::Instant;
+
 use bytes::Bytes;
 use http::{HeaderMap, HeaderName, Method, Response, StatusCode, header};
 use http_body_util::BodyExt;
@@ -32,7 +34,7 @@ pub(super) async fn call(exchange: &Exchange<'_>, client: &Client, route: &Route
     };
     let mut request = Outbound::json(Method::POST, &destination, exchange.compute(payload).await?)?.map(Body::Whole);
     exchange.add_trace_headers(request.headers_mut());
-    let response = match call_backend(exchange, client, route, &destination, &mut request).await? {
+    let response = match call_backend(exchange, client, route, &destination, &mut request, Instant::now()).await? {
         Answer::Streaming(response) if function.streaming && response.status() == StatusCode::OK => {
             streamed(exchange, route, FunctionOutput::new(response.into_body())).await?
         }

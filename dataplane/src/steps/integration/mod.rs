@@ -29,7 +29,7 @@ pub(crate) async fn call(exchange: &mut Exchange<'_>, client: &Client, route: &R
         let called = std::pin::pin!(async {
             // All but the plain proxy are boxed, which keeps its future small.
             match route.integration.kind {
-                Kind::HttpProxy => http_proxy::call(exchange, client, route).await,
+                Kind::HttpProxy => http_proxy::call(exchange, client, route, started).await,
                 Kind::LambdaProxy => Box::pin(lambda_proxy::call(exchange, client, route)).await,
                 Kind::Subtype => Box::pin(subtype::call(exchange, client, route)).await,
                 Kind::Http | Kind::Aws | Kind::Mock => Box::pin(custom::call(exchange, client, route)).await,

@@ -27,7 +27,7 @@ pub(crate) struct Outbound<'a> {
     pub(super) query: Query<'a>,
     pub(super) body: Bytes,
     /// Values for the URI's `{names}`, encoded for a path.
-    variables: SmallVec<[(Cow<'a, str>, String); 2]>,
+    variables: SmallVec<[(Cow<'a, str>, Cow<'a, str>); 2]>,
     /// In place of the URI's path.
     pub(super) path: Option<String>,
 }
@@ -50,7 +50,7 @@ impl<'a> Outbound<'a> {
                 (_, Some(name)) if may_set(name, to_lambda)? => scope.map_header(mapping, name, &mut self.headers),
                 (Place::Query, _) => scope.map_query(mapping, &mut self.query),
                 (Place::UriVariable, _) => self.variables.push(((*mapping.name).into(), path_text())),
-                (Place::Path, _) => self.path = Some(path_text()),
+                (Place::Path, _) => self.path = Some(path_text().into()),
                 _ => {}
             }
         }
@@ -71,7 +71,7 @@ impl<'a> Outbound<'a> {
             values.iter().for_each(|value| self.query.push(&name, value));
         }
         for (name, values) in overrides.request(ParamKind::Path) {
-            self.variables.push((name.into(), percent_encoded(&values.join(",")).to_string()));
+            self.variables.push((name.into(), percent_encoded(&values.join(",")).to_string().into()));
         }
         Ok(())
     }

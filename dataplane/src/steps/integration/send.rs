@@ -98,8 +98,8 @@ pub(super) async fn call_backend(
     route: &Route,
     destination: &Destination,
     request: &mut Request<Body>,
+    started: Instant,
 ) -> Outcome<Answer> {
-    let started = Instant::now();
     exchange.check_expansion()?;
     declare_empty_body(request);
     exchange.note_request("Endpoint request", request);

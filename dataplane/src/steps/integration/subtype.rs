@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use std::time::Instant;
+
 use bytes::Bytes;
 use http::{HeaderMap, HeaderValue, Method, Response, header};
 use portico_config::subtype::Subtype;
@@ -41,9 +43,15 @@ pub(super) async fn call(exchange: &Exchange<'_>, client: &Client, route: &Route
     let destination = destination.map_err(GatewayError::configuration)?;
     let mut outbound = outbound?;
     exchange.add_trace_headers(&mut outbound.headers);
-    let answer =
-        call_backend(exchange, client, route, &destination, &mut outbound.finish(&destination)?.map(Body::Whole))
-            .await?;
+    let answer = call_backend(
+        exchange,
+        client,
+        route,
+        &destination,
+        &mut outbound.finish(&destination)?.map(Body::Whole),
+        Instant::now(),
+    )
+    .await?;
     let (mut head, body) = answer.whole(exchange, route).await?.into_parts();
     let mut response = Response::new(body);
     *response.status_mut() = head.status;
