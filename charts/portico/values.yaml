@@ -103,6 +103,8 @@ privateService:
   vpcId: ""
   # What resource policies see as aws:SourceVpce.
   vpcEndpointId: ""
+  # The VPC endpoint's policy, which must allow each request to this Service. Empty allows all.
+  policy: {}
 
 operator:
   # Every replica serves config; one writes.

@@ -24,6 +24,9 @@ pub(crate) struct PlaneArgs {
     /// The VPC endpoint that the private listeners stand for, in `aws:SourceVpce`
     #[arg(long, env = "PORTICO_VPC_ENDPOINT_ID", value_name = "ID")]
     vpc_endpoint_id: Option<String>,
+    /// That endpoint's policy, which must allow each request on the private listeners
+    #[arg(long, env = "PORTICO_VPC_ENDPOINT_POLICY", value_name = "JSON")]
+    vpc_endpoint_policy: Option<String>,
     /// Threads that serve requests [default: the CPUs available]
     #[arg(long, env = "PORTICO_WORKERS", value_name = "COUNT", value_parser = clap::value_parser!(u16).range(1..))]
     workers: Option<u16>,
@@ -98,6 +101,7 @@ impl PlaneArgs {
             self.workers.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from);
         options.vpc_id = self.vpc_id.clone();
         options.vpc_endpoint_id = self.vpc_endpoint_id.clone();
+        options.vpc_endpoint_policy = self.vpc_endpoint_policy.clone();
         options.trusted_proxies = self.trusted_proxies.clone();
         options.proxy_protocol = self.proxy_protocol;
         options.max_connections = self.max_connections;

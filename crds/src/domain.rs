@@ -1,6 +1,6 @@
 //! DomainName: a host, its certificate and its base path mappings.
 
-use crate::{EndpointAccessMode, NameRef, TextSource};
+use crate::{ApiRef, Document, EndpointAccessMode, EndpointType, NameRef, TextSource};
 
 record! {
     /// A host, its certificate and its base path mappings.
@@ -29,6 +29,22 @@ record! {
         mutual_tls_authentication: Option<MutualTls>,
         /// Which Stage serves which base path. The longest match wins.
         api_mappings: Vec<ApiMapping>,
+        /// Which listeners answer for the host.
+        endpoint_configuration: Option<DomainEndpoint>,
+        /// A private domain's resource policy, in the IAM policy language. A request needs an Allow here and in its API's policy.
+        policy: Option<Document>,
+        /// The id in a private domain's ARN, which ends with `/domainnames/HOST+ID`. The object's name unless given.
+        #[schemars(regex(pattern = r"^[A-Za-z0-9.-]{1,253}$"))]
+        domain_name_id: Option<String>,
+    }
+}
+
+record! {
+    /// Who can reach a domain.
+    DomainEndpoint {
+        /// PRIVATE serves the host on the private listener only, and needs a policy. EDGE is served as REGIONAL.
+        #[schemars(length(max = 1))]
+        types: Vec<EndpointType>,
     }
 }
 
@@ -45,12 +61,16 @@ record! {
 }
 
 record! {
-    /// A Stage under a base path.
+    /// A Stage, or every stage of an API, under a base path.
+    #[schemars(extend("x-kubernetes-validations" = [{
+        "rule": "has(self.stageRef) != has(self.apiRef)",
+        "message": "give either stageRef or apiRef"
+    }]))]
     ApiMapping {
-        required {
-            /// The Stage object.
-            stage_ref: NameRef,
-        }
+        /// The Stage object.
+        stage_ref: Option<NameRef>,
+        /// In place of stageRef: an API, whose stages answer at `/BASE/STAGE`.
+        api_ref: Option<ApiRef>,
         /// One or more segments, such as `v1/orders`. The root unless given.
         base_path: Option<String>,
     }

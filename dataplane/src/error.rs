@@ -53,13 +53,20 @@ response_types! {
     ResourceNotFound: "RESOURCE_NOT_FOUND", 404, "NotFoundException", "Not Found";
     Throttled: "THROTTLED", 429, "TooManyRequestsException", "Too Many Requests";
     Unauthorized: "UNAUTHORIZED", 401, "UnauthorizedException", "Unauthorized";
-    UnsupportedMediaType: "UNSUPPORTED_MEDIA_TYPE", 415, "UnsupportedMediaTypeException", "Unsupported Media Type";
+    UnsupportedMediaType: "UNSUPPORTED_MEDIA_TYPE", 415, "BadRequestException", "Unsupported Media Type";
     WafFiltered: "WAF_FILTERED", 403, "ForbiddenException", "Forbidden";
 }
 
 impl ResponseType {
     pub(crate) fn name(self) -> &'static str {
         self.facts().0
+    }
+
+    /// AWS writes a space after the colon in the errors that come once a request is admitted.
+    fn is_spaced(self) -> bool {
+        use ResponseType::*;
+        matches!(self, ApiConfiguration | BadRequestBody | BadRequestParameters | Default5xx)
+            || matches!(self, IntegrationFailure | IntegrationTimeout | UnsupportedMediaType)
     }
 
     /// An error of this type. `reason` is the true cause, which only logs show.
@@ -75,6 +82,7 @@ impl ResponseType {
             reason,
             validation: None,
             header: None,
+            bare_body: None,
         }))
     }
 }
@@ -87,12 +95,15 @@ pub(crate) struct GatewayError(Box<Details>);
 pub(crate) struct Details {
     pub(crate) kind: ResponseType,
     pub(crate) status: StatusCode,
+    /// Empty is not sent.
     pub(crate) exception: &'static str,
     /// What the client is told. Empty is sent as null.
     pub(crate) message: Cow<'static, str>,
     reason: String,
     validation: Option<String>,
     pub(crate) header: Option<(HeaderName, HeaderValue)>,
+    /// In place of the JSON, where AWS sends plain text or nothing.
+    pub(crate) bare_body: Option<String>,
 }
 
 impl std::ops::Deref for GatewayError {
@@ -128,6 +139,19 @@ impl GatewayError {
         self
     }
 
+    pub(crate) fn with_bare_body(mut self, body: String) -> Self {
+        self.0.bare_body = Some(body);
+        self
+    }
+
+    /// A REST API's body for it, unless that is customized.
+    pub(crate) fn standard_body(&self) -> String {
+        // AWS capitalises the key for this type alone.
+        let key = if self.kind == ResponseType::AccessDenied { "Message" } else { "message" };
+        let message = json!(Some(&self.message).filter(|message| !message.is_empty()));
+        format!("{{\"{key}\":{}{message}}}", if self.kind.is_spaced() { " " } else { "" })
+    }
+
     /// Shows the reason in `$context.error.validationErrorString`.
     pub(crate) fn shown_as_validation(mut self) -> Self {
         self.0.validation = Some(self.reason.clone());
@@ -160,7 +184,11 @@ impl GatewayError {
 
     pub(crate) fn too_large(limit: u64) -> Self {
         let message = format!("HTTP content length exceeded {limit} bytes.");
-        ResponseType::RequestTooLarge.because(&message).with_message(message)
+        ResponseType::RequestTooLarge
+            .because(&message)
+            .with_exception("")
+            .with_bare_body(message.clone())
+            .with_message(message)
     }
 
     pub(crate) fn request_timeout() -> Self {

@@ -16,8 +16,10 @@ names! {
     EXTENDED_REQUEST_ID = "x-amz-apigw-id",
     HTTP_API_REQUEST_ID = "apigw-requestid",
     API_ID = "x-amzn-apigateway-api-id",
+    PRIVATE_API_ID = "x-apigw-api-id",
     API_KEY = "x-api-key",
     ERROR_TYPE = "x-amzn-errortype",
+    FUNCTION_ERROR = "x-amz-function-error",
     TRACE_ID = "x-amzn-trace-id",
     TRACEPARENT = "traceparent",
     TRACESTATE = "tracestate",
@@ -32,6 +34,10 @@ names! {
     REMAPPED_SERVER = "x-amzn-remapped-server",
     REMAPPED_CONNECTION = "x-amzn-remapped-connection",
 }
+
+/// How AWS spells the headers that say where a request came from.
+pub(crate) const FORWARDING_NAMES: [&str; 4] =
+    ["X-Forwarded-For", "X-Forwarded-Port", "X-Forwarded-Proto", "X-Amzn-Trace-Id"];
 
 pub(crate) const JSON: HeaderValue = HeaderValue::from_static("application/json");
 

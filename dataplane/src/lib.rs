@@ -37,6 +37,7 @@ mod steps;
 
 // 5. Ways of serving
 mod dispatch;
+mod paths;
 mod pipeline;
 mod web_socket;
 mod worker;

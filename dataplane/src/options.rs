@@ -36,6 +36,8 @@ pub struct Options {
     /// What the private listeners stand for, in policies and `$context`.
     pub vpc_id: Option<String>,
     pub vpc_endpoint_id: Option<String>,
+    /// What may be asked through the private listeners, as an IAM policy in JSON. Anything, unless given.
+    pub vpc_endpoint_policy: Option<String>,
     /// Peers whose word on the client's address is taken.
     pub trusted_proxies: Vec<IpNet>,
     /// Trusted proxies begin each connection with a PROXY header.
@@ -72,6 +74,7 @@ impl Default for Options {
             node_name: String::new(),
             vpc_id: None,
             vpc_endpoint_id: None,
+            vpc_endpoint_policy: None,
             trusted_proxies: Vec::new(),
             proxy_protocol: false,
             max_connections: 50_000,

@@ -35,8 +35,11 @@ pub(crate) fn begin(exchange: &mut Exchange) {
     logging::begin(exchange);
 }
 
-/// The firewall's own response, if it has one.
+/// What stands in front of the API. Gives the firewall's own response, if it has one.
 pub(crate) async fn screen(exchange: &mut Exchange<'_>) -> Outcome<Option<Response<Body>>> {
+    if access::has_endpoint_policies(exchange) {
+        Box::pin(access::admit_at_endpoint(exchange, access::INVOKE)).await?;
+    }
     if exchange.stage.spec.web_acl.is_empty() { Ok(None) } else { Box::pin(firewall::screen(exchange)).await }
 }
 
@@ -117,7 +120,9 @@ pub(crate) async fn respond(
     }
     if let Some(trace) = &exchange.trace {
         sent.insert(headers::TRACE_ID, value_of(&trace.xray_header()));
+    } else if exchange.record.borrow().called_function && !exchange.is_http_api() {
+        sent.entry(headers::TRACE_ID).or_insert_with(|| exchange.untraced_id());
     }
-    logging::finish(exchange, &worker.shared.telemetry, &response).await;
+    logging::finish(exchange, &worker.shared.telemetry, &mut response).await;
     response
 }

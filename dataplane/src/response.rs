@@ -18,3 +18,8 @@ pub(crate) fn json_response(status: StatusCode, body: impl Into<Bytes>) -> Respo
 pub(crate) fn plain_error(status: StatusCode, message: &str) -> Response<Body> {
     json_response(status, json!({"message": message}).to_string()).map(Body::Whole)
 }
+
+/// How a WebSocket API words an error. The spaces are AWS's.
+pub(crate) fn socket_error(message: &str, connection_id: &str, request_id: &str) -> String {
+    format!(r#"{{"message": {}, "connectionId":"{connection_id}", "requestId":"{request_id}"}}"#, json!(message))
+}

@@ -1,4 +1,4 @@
-//! Percent-encoding, paths, queries and media types.
+//! Percent-encoding, queries and media types.
 
 use std::borrow::Cow;
 
@@ -85,53 +85,9 @@ impl Query<'_> {
     }
 }
 
-/// The other ways in which a backend could read the path: decoded, with `\` for `/`, and without empty segments or
-/// `;parameters`. Backends take different steps in different orders, and `/a;%2Fb/c` is `/a/c` to one and `/a/b/c` to
-/// the next.
-pub(crate) fn loose_readings(path: &str) -> Vec<String> {
-    let plain = !path.bytes().any(|c| matches!(c, b'%' | b'\\' | b';')) && !path.contains("//");
-    if plain && (path.len() <= 1 || !path.ends_with('/')) {
-        return Vec::new();
-    }
-    type Step = (char, fn(&str) -> String);
-    let parameters: Step = (';', |path| rejoined(path.split('/').filter_map(|segment| segment.split(';').next())));
-    let escapes: Step = ('%', |path| rejoined(percent_decoded(path).split('/')));
-    let backslashes: Step = ('\\', |path| rejoined(path.split(['/', '\\'])));
-    let mut readings = vec![rejoined(path.split('/'))];
-    for (sign, step) in [parameters, escapes, parameters, backslashes, parameters] {
-        let further: Vec<_> = readings.iter().filter(|path| path.contains(sign)).map(|path| step(path)).collect();
-        readings.extend(further);
-        readings.sort_unstable();
-        readings.dedup();
-    }
-    readings.retain(|reading| reading != path);
-    readings
-}
-
-fn rejoined<'a>(segments: impl Iterator<Item = &'a str>) -> String {
-    format!("/{}", segments.filter(|segment| !segment.is_empty()).collect::<Vec<_>>().join("/"))
-}
-
-/// Whether any backend could read a `.` or `..` segment in the path.
-pub(crate) fn has_dot_segment(path: &str) -> bool {
-    let dotted = |path: &str| path.split('/').any(|segment| matches!(segment, "." | ".."));
-    path.bytes().any(|c| matches!(c, b'.' | b'%'))
-        && (dotted(path) || loose_readings(path).iter().any(|reading| dotted(reading)))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn dot_segments_are_found_however_they_are_written() {
-        for path in ["/..", "/a/./b", "/a/%2e%2E/b", "/a/..%2fb", "/a%5c..%5cb", "/a/..;x/b", "/a/../"] {
-            assert!(has_dot_segment(path), "{path}");
-        }
-        for path in ["/", "/a.b", "/...", "/a/..b", "/%252e%252e/", "/.well-known/x"] {
-            assert!(!has_dot_segment(path), "{path}");
-        }
-    }
 
     #[test]
     fn a_query_keeps_untouched_encoding_and_escapes_new_values() {

@@ -7,9 +7,10 @@ use std::sync::atomic::AtomicBool;
 
 use arc_swap::ArcSwap;
 use portico_counters::Counters;
+use portico_iam::PolicyKind;
 
 use crate::body::Memory;
-use crate::config::Snapshot;
+use crate::config::{Snapshot, policy};
 use crate::exchange::{Resources, TestInvocation};
 use crate::options::Options;
 use crate::state::AuthorizerState;
@@ -26,7 +27,7 @@ pub(crate) struct Shared {
     pub(crate) authorizers: AuthorizerState,
     pub(crate) counters: Counters,
     pub(crate) cache: ResponseCache,
-    pub(crate) telemetry: Telemetry,
+    pub(crate) telemetry: Arc<Telemetry>,
     pub(crate) web_sockets: Registry,
     pub(crate) configured: AtomicBool,
     pub(crate) draining: AtomicBool,
@@ -37,6 +38,9 @@ impl Shared {
     pub(crate) fn start(options: Options, network: Arc<Network>) -> io::Result<Self> {
         let memory = Arc::new(Memory { held: 0.into(), limit: options.max_buffered_bytes });
         let pool = WorkPool::start(options.workers.max(1), options.max_queued_jobs)?;
+        let endpoint_policy = options.vpc_endpoint_policy.as_deref().map(|text| policy(text, PolicyKind::Resource));
+        let invalid = |error| io::Error::new(io::ErrorKind::InvalidInput, format!("the VPC endpoint's {error}"));
+        let endpoint_policy = endpoint_policy.transpose().map_err(invalid)?;
         let store = options.start_store("counters")?;
         store.iter().for_each(|store| network.guard.protect(store));
         Ok(Self {
@@ -44,12 +48,12 @@ impl Shared {
             authorizers: AuthorizerState::default(),
             counters: Counters::start(store),
             cache: ResponseCache::start(&options)?,
-            telemetry: Telemetry::start(&options, &network)?,
+            telemetry: Telemetry::start(&options, &network)?.into(),
             web_sockets: Registry::default(),
             configured: false.into(),
             draining: false.into(),
             network,
-            resources: Arc::new(Resources { options, memory, pool }),
+            resources: Arc::new(Resources { options, memory, pool, endpoint_policy }),
         })
     }
 }

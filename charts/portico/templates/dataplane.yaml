@@ -67,6 +67,7 @@ spec:
               "private-tls-listen" (ternary "[::]:8444" "" $private.enabled)
               "vpc-id" $private.vpcId
               "vpc-endpoint-id" $private.vpcEndpointId
+              "vpc-endpoint-policy" (ternary "" (toJson $private.policy | replace "$(" "$$(") (empty $private.policy))
               "workers" $values.workers
               "max-connections" $values.maxConnections
               "idle-timeout-seconds" $values.idleTimeoutSeconds

@@ -20,7 +20,9 @@ pub(super) fn drop_replaced(imported: &mut Vec<(Resource, Origin)>, written: &[O
     for (resource, _) in imported {
         match &mut resource.spec {
             Spec::UsagePlan(plan) => plan.stage_refs.iter_mut().for_each(|stage| follow(&mut stage.name)),
-            Spec::DomainName(domain) => domain.api_mappings.iter_mut().for_each(|it| follow(&mut it.stage_ref.name)),
+            Spec::DomainName(domain) => {
+                domain.api_mappings.iter_mut().flat_map(|it| &mut it.stage_ref).for_each(|it| follow(&mut it.name))
+            }
             _ => {}
         }
     }

@@ -31,6 +31,7 @@ pub(crate) struct FunctionAuthorizer {
     pub(crate) token: bool,
     pub(crate) target: Target,
     pub(crate) ttl: Duration,
+    pub(crate) ttl_is_default: bool,
     pub(crate) payload_v2: bool,
     pub(crate) simple_responses: bool,
 }
@@ -75,6 +76,7 @@ impl Authorizer {
                 token: function.token,
                 target: Target::new(function.target.unwrap_or_default()),
                 ttl: Duration::from_secs(function.ttl_seconds.into()),
+                ttl_is_default: function.ttl_is_default,
                 payload_v2: function.payload_v2,
                 simple_responses: function.simple_responses,
             }),
@@ -116,7 +118,7 @@ impl JwtAuthorizer {
     }
 }
 
-pub(super) fn policy(json: &str, kind: PolicyKind) -> Built<Policy> {
+pub(crate) fn policy(json: &str, kind: PolicyKind) -> Built<Policy> {
     let document = serde_json::from_str(json).map_err(|error| explain("policy", error))?;
     Policy::parse(&document, kind).map_err(|error| explain("policy", error))
 }

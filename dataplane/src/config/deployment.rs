@@ -90,7 +90,13 @@ impl Deployment {
 
     /// The route for a request, or else `$default`.
     pub(crate) fn find<'a>(&self, method: &Method, path: &'a str) -> Option<(&Arc<Route>, Captures<'a>)> {
-        let found = self.router.find(method, path);
+        let found = match self.kind {
+            ApiKind::Http => {
+                let trimmed = path.ends_with('/').then(|| self.router.find(method, path)).flatten();
+                trimmed.filter(|(route, _)| route.trailing_slash).or_else(|| self.router.find_exactly(method, path))
+            }
+            _ => self.router.find(method, path),
+        };
         found.or_else(|| Some((self.by_key("$default")?, Captures::new())))
     }
 

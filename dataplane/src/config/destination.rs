@@ -160,6 +160,12 @@ fn aws_aliases(uri: &Uri) -> Vec<String> {
 fn aws_service<'a>(uri: &'a Uri, home: &'a str) -> Option<(&'a str, Option<&'a str>, &'a str)> {
     let (service, subdomain, region) = match uri {
         Uri::Function(function) => ("lambda", None, function.region.as_deref().unwrap_or_default()),
+        // This one action has a host of its own.
+        Uri::Service(service)
+            if service.name == "states" && service.action.as_deref() == Some("StartSyncExecution") =>
+        {
+            ("sync-states", None, service.region.as_str())
+        }
         Uri::Service(service) => (service.name.as_str(), service.subdomain.as_deref(), service.region.as_str()),
         Uri::Url(_) | Uri::Private => return None,
     };
@@ -232,4 +238,17 @@ fn signing(
     let region = portico_aws::signing_region(service, region).to_owned();
     let service = portico_aws::signing_name(service.trim_start_matches("sync-")).to_owned();
     Ok(Some(Signing { region, service, source, role }))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_synchronous_execution_has_its_own_host() {
+        for (action, host) in [("StartSyncExecution", "sync-states"), ("StartExecution", "states")] {
+            let uri = Uri::parse(&format!("arn:aws:apigateway:eu-west-1:states:action/{action}")).unwrap();
+            assert_eq!(aws_service(&uri, "us-east-1"), Some((host, None, "eu-west-1")));
+        }
+    }
 }

@@ -19,14 +19,14 @@ mod store;
 pub(crate) mod web_acl;
 
 pub(crate) use access::{
-    Authorizer, AuthorizerKind, FunctionAuthorizer, JwtAuthorizer, KeySource, Principal, SigningKeys,
+    Authorizer, AuthorizerKind, FunctionAuthorizer, JwtAuthorizer, KeySource, Principal, SigningKeys, policy,
 };
 pub(crate) use access_log::AccessLog;
 pub(crate) use backend::{Backend, BackendAddress};
 pub(crate) use cors::Cors;
 pub(crate) use deployment::Deployment;
 pub(crate) use destination::{Binding, Destination, Signing, Target};
-pub(crate) use domain::Domain;
+pub(crate) use domain::{Domain, Mapped};
 pub(crate) use expression::{Expression, Mapping, Term, Transformation};
 pub(crate) use fleet::Fleet;
 pub(crate) use gateway::Gateway;

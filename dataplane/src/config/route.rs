@@ -21,6 +21,8 @@ pub(crate) struct Route {
     pub(crate) method: Option<Method>,
     /// Empty for a route that has only a key.
     pub(crate) path: Box<str>,
+    /// The path was written with one, so an HTTP API takes it with or without.
+    pub(crate) trailing_slash: bool,
     pub(crate) key: Box<str>,
     /// The names of the path's variables, in order.
     pub(crate) variables: Arc<[Box<str>]>,
@@ -58,6 +60,7 @@ impl Route {
                 Ok(variables.iter().map(|name| (*name).into()).collect())
             })?,
             path: route.path.into(),
+            trailing_slash: route.trailing_slash,
             key: route.key.into(),
             operation_name: route.operation_name.into(),
             resource_id: route.resource_id.into(),
@@ -143,6 +146,17 @@ pub(crate) struct Integration {
 }
 
 impl Integration {
+    /// Whether only what is mapped crosses it.
+    pub(crate) fn has_templates(&self) -> bool {
+        matches!(self.kind, Kind::Http | Kind::Aws | Kind::Mock)
+    }
+
+    /// Whether a mapping reads the backend's header of this name.
+    pub(crate) fn maps_response_header(&self, name: &str) -> bool {
+        let values = self.responses.iter().flat_map(|response| &response.headers).flat_map(|mapping| &mapping.values);
+        values.flat_map(|value| &value.terms).any(|term| term.source == Source::ResponseHeader && &*term.text == name)
+    }
+
     fn build(integration: wire::Integration, built_parts: &BuiltParts) -> Built<Self> {
         let kind = known(integration.kind)?;
         let mut target = integration.target.unwrap_or_default();

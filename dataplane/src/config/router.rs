@@ -90,22 +90,38 @@ impl<T: Clone> Router<T> {
     /// Slashes at either end of the path do not count.
     pub(crate) fn find<'a>(&self, method: &Method, path: &'a str) -> Option<(&T, Captures<'a>)> {
         let (path, mut captures) = (path.trim_matches('/'), Captures::new());
-        let found = self.descend(method, Some(path).filter(|path| !path.is_empty()), &mut captures)?;
+        let found = self.descend(method, Some(path).filter(|path| !path.is_empty()), false, &mut captures)?;
         Some((found, captures))
     }
 
-    fn descend<'a>(&self, method: &Method, rest: Option<&'a str>, captures: &mut Captures<'a>) -> Option<&T> {
+    /// As on an HTTP API, a trailing slash begins an empty segment, which a variable can take.
+    pub(crate) fn find_exactly<'a>(&self, method: &Method, path: &'a str) -> Option<(&T, Captures<'a>)> {
+        let (path, mut captures) = (path.trim_start_matches('/'), Captures::new());
+        let root = path.is_empty().then(|| choose(&self.here, method)).flatten();
+        let found = root.or_else(|| self.descend(method, Some(path), true, &mut captures))?;
+        Some((found, captures))
+    }
+
+    fn descend<'a>(
+        &self,
+        method: &Method,
+        rest: Option<&'a str>,
+        may_end_empty: bool,
+        captures: &mut Captures<'a>,
+    ) -> Option<&T> {
         let Some(rest) = rest else { return choose(&self.here, method) };
         let (segment, after) = rest.split_once('/').map_or((rest, None), |(segment, after)| (segment, Some(after)));
         if self.has_literals()
             && let Some(child) = self.literal(&percent_decoded(segment))
-            && let Some(found) = child.descend(method, after, captures)
+            && let Some(found) = child.descend(method, after, may_end_empty, captures)
         {
             return Some(found);
         }
-        if let Some(child) = self.variable.as_ref().filter(|_| !segment.is_empty()) {
+        if let Some(child) =
+            self.variable.as_ref().filter(|_| !segment.is_empty() || (may_end_empty && after.is_none()))
+        {
             captures.push(segment);
-            if let Some(found) = child.descend(method, after, captures) {
+            if let Some(found) = child.descend(method, after, may_end_empty, captures) {
                 return Some(found);
             }
             captures.pop();

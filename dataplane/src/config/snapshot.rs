@@ -4,9 +4,11 @@
 
 use std::sync::Arc;
 
+use http::HeaderMap;
 use portico_config as wire;
 
 use super::{Backend, Domain, Fleet, Gateway, Principal, SigningKeys, Stage, WebAcl};
+use crate::headers::{PRIVATE_API_ID, get_rare};
 
 pub(super) type HashMap<K, V> =
     imbl::GenericHashMap<K, V, foldhash::fast::RandomState, imbl::shared_ptr::DefaultSharedPtr>;
@@ -17,6 +19,8 @@ pub(crate) struct Snapshot {
     pub(crate) fleet: Arc<Fleet>,
     /// Stages by their API's host on the base domain.
     pub(crate) hosts: HashMap<String, Vec<Arc<Stage>>>,
+    /// The stages of private APIs, by their ids in lower case.
+    pub(super) private_ids: HashMap<String, Vec<Arc<Stage>>>,
     pub(crate) domains: HashMap<String, Arc<Domain>>,
     pub(crate) tenants: HashMap<String, Arc<Tenant>>,
 }
@@ -55,9 +59,27 @@ impl Snapshot {
         if only_api { self.hosts.values().next() } else { self.hosts.get(host) }.map(Vec::as_slice)
     }
 
-    /// Whether a lower-case host is that of an API or a DomainName.
-    pub(crate) fn serves(&self, host: &str) -> bool {
-        self.hosts.contains_key(host) || self.domain(host).is_some()
+    /// The id by which a request names a private API, as through a VPC endpoint: in a header, or in AWS's host names
+    /// `ID.execute-api...` and `ID-vpce-ENDPOINT.execute-api...`. An API's own host comes first.
+    pub(crate) fn private_id<'r>(&self, host: &'r str, headers: &'r HeaderMap) -> Option<&'r str> {
+        if self.private_ids.is_empty() || self.hosts.contains_key(host) {
+            return None;
+        }
+        let in_host = || host.split_once(".execute-api.")?.0.split("-vpce-").next();
+        get_rare(headers, PRIVATE_API_ID).map(|id| id.to_str().unwrap_or_default().trim()).or_else(in_host)
+    }
+
+    /// Any tenant can set an id, so one that two APIs claim selects neither.
+    pub(crate) fn stages_with_id(&self, id: &str) -> Option<&[Arc<Stage>]> {
+        let stages = self.private_ids.get(&id.to_ascii_lowercase())?;
+        stages.windows(2).all(|pair| pair[0].spec.host == pair[1].spec.host).then_some(stages)
+    }
+
+    /// Whether a request for a lower-case host, with these headers, could reach an API here.
+    pub(crate) fn serves(&self, host: &str, headers: &HeaderMap) -> bool {
+        self.hosts.contains_key(host)
+            || self.domain(host).is_some()
+            || self.private_id(host, headers).is_some_and(|id| self.private_ids.contains_key(&id.to_ascii_lowercase()))
     }
 
     /// The config for the name in a client's hello.

@@ -154,6 +154,7 @@ impl Store {
                 Indexed::Backend(Backend::build(backend, previous)?.into())
             }
             Kind::Domain(domain) => Indexed::Domain(Domain::build(&namespace, domain)?.into()),
+            Kind::PrivateDomain(domain) => Indexed::Domain(Domain::build_private(&namespace, domain)?.into()),
             Kind::ApiKey(mut key) => {
                 let digest =
                     std::mem::take(&mut key.digest)[..].try_into().map_err(|error| explain("digest", error))?;
@@ -189,16 +190,14 @@ impl Store {
 
     /// Adds a part to the snapshot's maps, or takes it out.
     fn index(&mut self, name: &str, namespace: &str, indexed: &Indexed, add: bool) {
-        let Snapshot { hosts, domains, tenants, .. } = &mut self.snapshot;
+        let Snapshot { hosts, private_ids, domains, tenants, .. } = &mut self.snapshot;
         let tenant = Arc::make_mut(tenants.entry(namespace.to_owned()).or_default());
         match indexed {
             Indexed::Stage(stage) => {
                 set(&mut tenant.stages, &*stage.spec.id, stage, add);
-                let stages = hosts.entry(stage.spec.host.clone()).or_default();
-                stages.retain(|other| !Arc::ptr_eq(other, stage));
-                stages.extend(add.then(|| stage.clone()));
-                if stages.is_empty() {
-                    hosts.remove(&stage.spec.host);
+                list(hosts, &stage.spec.host, stage, add);
+                if stage.main.deployment.settings.private {
+                    list(private_ids, &stage.main.deployment.settings.api_id.to_ascii_lowercase(), stage, add);
                 }
             }
             Indexed::Backend(backend) => {
@@ -218,6 +217,15 @@ impl Store {
         if tenant.is_empty() {
             tenants.remove(namespace);
         }
+    }
+}
+
+fn list(map: &mut super::snapshot::HashMap<String, Vec<Arc<Stage>>>, key: &str, stage: &Arc<Stage>, add: bool) {
+    let stages = map.entry(key.to_owned()).or_default();
+    stages.retain(|other| !Arc::ptr_eq(other, stage));
+    stages.extend(add.then(|| stage.clone()));
+    if stages.is_empty() {
+        map.remove(key);
     }
 }
 

@@ -64,10 +64,17 @@ impl HeadRecorder {
         *self = Self { skip: Skip::Everything, ..Self::default() };
     }
 
+    pub(crate) fn head_bytes(&self) -> usize {
+        self.head.len()
+    }
+
     /// The current request's header names, as they were spelled.
-    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
-        let lines = self.head.split(|c| *c == b'\n').skip(1);
-        lines.filter_map(|line| std::str::from_utf8(&line[..memchr::memchr(b':', line)?]).ok())
+    pub(crate) fn names(&self) -> impl Iterator<Item = &[u8]> {
+        let lines = memchr::memchr_iter(b'\n', &self.head).map(|end| &self.head[end + 1..]);
+        lines.filter_map(|line| {
+            let (name, rest) = line.split_at(line.iter().position(|c| matches!(c, b':' | b'\n'))?);
+            rest.starts_with(b":").then_some(name)
+        })
     }
 }
 
@@ -124,7 +131,7 @@ mod tests {
                     read += reads.next().inspect(|bytes| recorder.feed(bytes)).unwrap().len();
                 }
                 recorder.begin_request(length);
-                assert_eq!(recorder.names().collect::<Vec<_>>(), [name], "in reads of {size}");
+                assert_eq!(recorder.names().collect::<Vec<_>>(), [name.as_bytes()], "in reads of {size}");
                 needed += body.len();
             }
             assert!(!recorder.has_pending());

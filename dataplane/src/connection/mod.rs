@@ -51,6 +51,8 @@ impl Connection {
 
     /// The current request's header names as the client spelled them. Empty over HTTP/2, where all are lower case.
     pub(crate) fn spellings(&self) -> Vec<String> {
-        self.heads().map(|heads| heads.names().map(str::to_owned).collect()).unwrap_or_default()
+        self.heads()
+            .map(|heads| heads.names().map(|name| String::from_utf8_lossy(name).into_owned()).collect())
+            .unwrap_or_default()
     }
 }

@@ -1,19 +1,18 @@
 //! From a request's host and path to a stage, if its connection may reach that stage.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use http::request::Parts;
-use http::{HeaderValue, Response, StatusCode, Version, header};
+use http::{HeaderMap, HeaderValue, StatusCode, Version, header};
 use portico_config::{ApiKind, TlsPolicy};
 
-use crate::body::Body;
-use crate::config::{Domain, Snapshot, Stage, Tenant, Variant};
+use super::refusal::{Refusal, forbidden, misdirected, not_served};
+use crate::config::{Domain, Mapped, Snapshot, Stage, Tenant, Variant};
 use crate::connection::Connection;
-use crate::exchange::{Ids, InternalCall, Step};
-use crate::headers::{ERROR_TYPE, REQUEST_ID};
+use crate::exchange::InternalCall;
 use crate::options::{Audience, Options};
-use crate::response::plain_error;
-use crate::worker::Worker;
+use crate::paths;
 
 /// How many APIs one request may go through.
 const MOST_HOPS: u8 = 10;
@@ -23,16 +22,19 @@ pub(super) struct Located<'a> {
     pub(super) stage: &'a Arc<Stage>,
     pub(super) variant: &'a Variant,
     pub(super) domain: Option<(&'a Arc<Domain>, &'a str)>,
-    pub(super) path: &'a str,
+    /// What follows the stage or base path, as it was sent.
+    pub(super) rest: &'a str,
 }
 
-pub(super) struct Refusal {
-    status: StatusCode,
-    reason: &'static str,
-}
-
-fn forbidden(reason: &'static str) -> Refusal {
-    Refusal { status: StatusCode::FORBIDDEN, reason }
+/// What decides which stages a request may reach.
+#[derive(Clone, Copy)]
+pub(super) struct Request<'r> {
+    pub(super) connection: &'r Connection,
+    pub(super) internal: Option<&'r InternalCall>,
+    pub(super) host: &'r str,
+    pub(super) headers: &'r HeaderMap,
+    /// A test invocation needs no endpoint.
+    pub(super) is_test: bool,
 }
 
 /// The one authority that the request names. Afterwards it is in Host, and cookies are on one line, as in HTTP/1.1.
@@ -55,49 +57,58 @@ pub(super) fn authority(head: &mut Parts) -> Option<HeaderValue> {
 pub(super) fn stage<'a>(
     snapshot: &'a Snapshot,
     options: &Options,
-    connection: &Connection,
-    internal: Option<&InternalCall>,
-    host: &str,
+    request: Request,
     path: &'a str,
 ) -> Result<Located<'a>, Refusal> {
+    let Request { connection, internal, host, headers, .. } = request;
     if !path.starts_with('/') {
-        return Err(Refusal { status: StatusCode::BAD_REQUEST, reason: "the target is not a path" });
+        return Err(Refusal::new(StatusCode::BAD_REQUEST, "the target is not a path"));
     }
-    let (stage, domain, path) = match snapshot.domain(host) {
+    let is_inside = connection.listener.audience == Audience::Private;
+    let (stage, domain, rest) = match snapshot.domain(host) {
         Some(domain) => {
             check_domain(snapshot, domain, connection, host)?;
-            let (base_path, name, rest) = domain.map(path).ok_or(forbidden("no base path matches"))?;
-            let stage = snapshot.tenants.get(&domain.namespace).and_then(|tenant| tenant.stages.get(name));
-            (stage.ok_or(forbidden("the mapped Stage is not served"))?, Some((domain, base_path)), rest)
+            let (base_path, mapped, rest) = domain.map(path).ok_or(forbidden("no base path matches"))?;
+            let (stage, rest) = by_mapping(snapshot, domain, mapped, rest)?;
+            (stage, Some((domain, base_path)), rest)
         }
         None => {
-            let (stage, rest) =
-                by_name(snapshot.stages_at(host).ok_or(forbidden("no API answers at this host"))?, path)?;
+            let stages = match is_inside.then(|| snapshot.private_id(host, headers)).flatten() {
+                Some(id) => snapshot.stages_with_id(id).ok_or(forbidden("no private API, or several, has the id"))?,
+                None => snapshot.stages_at(host).ok_or(forbidden("no API answers at this host"))?,
+            };
+            let (stage, rest) = by_name(stages, path)?;
             (stage, None, rest)
         }
     };
     let variant = stage.draw();
     let api = &variant.deployment.settings;
     if domain.is_none() {
-        if api.custom_domains_only {
-            return Err(forbidden("disableExecuteApiEndpoint is set"));
+        if (api.custom_domains_only || stage.spec.custom_domains_only) && !request.is_test {
+            return Err(not_served(variant.deployment.kind, "disableExecuteApiEndpoint is set"));
         }
         check_tls(api.tls_policy.unwrap_or_default(), connection, host)?;
     }
     let listed = api.vpc_endpoint_ids.is_empty()
         || api.vpc_endpoint_ids.iter().any(|id| Some(id) == options.vpc_endpoint_id.as_ref());
-    if api.private && !(connection.listener.audience == Audience::Private && listed) {
+    if api.private && !(is_inside && listed) {
         return Err(forbidden("the API is private"));
     }
-    check_caller(snapshot, connection, internal, stage, api.private)?;
+    let is_private = api.private || domain.is_some_and(|(domain, _)| domain.private.is_some());
+    check_caller(snapshot, connection, internal, stage, is_private)?;
     if api.ipv4_only && connection.peer.is_ipv6() {
         return Err(forbidden("the API takes IPv4 clients only"));
     }
     let tenant = snapshot.tenants.get(&stage.namespace).ok_or(forbidden("the namespace is not served"))?;
+    Ok(Located { tenant, stage, variant, domain, rest })
+}
+
+/// The path that routes see. One that an HTTP API cannot decode stays as it is, for routing to refuse.
+pub(super) fn path_below(kind: ApiKind, rest: &str) -> Cow<'_, str> {
     // Slashes doubled after the stage count as one.
-    let path =
-        path.get(path.bytes().take_while(|c| *c == b'/').count().saturating_sub(1)..).filter(|path| !path.is_empty());
-    Ok(Located { tenant, stage, variant, domain, path: path.unwrap_or("/") })
+    let path = rest.get(rest.bytes().take_while(|c| *c == b'/').count().saturating_sub(1)..);
+    let path = path.filter(|path| !path.is_empty()).unwrap_or("/");
+    (kind == ApiKind::Http).then(|| paths::normalized(path)).flatten().unwrap_or(path.into())
 }
 
 /// Keeps the gateway's own calls out of loops, and out of other namespaces' private APIs.
@@ -114,7 +125,7 @@ fn check_caller(
     };
     match internal {
         Some(call) if call.hops >= MOST_HOPS => {
-            Err(Refusal { status: StatusCode::LOOP_DETECTED, reason: "the request has been through too many APIs" })
+            Err(Refusal::new(StatusCode::LOOP_DETECTED, "the request has been through too many APIs"))
         }
         // Ignoring it would let a caller shed its namespace by being slow.
         Some(call) if call.is_expired => Err(forbidden("the internal call is old, or the pods' clocks differ")),
@@ -134,16 +145,33 @@ fn by_name<'a>(stages: &'a [Arc<Stage>], path: &'a str) -> Result<(&'a Arc<Stage
     let (name, rest) = trimmed.split_at(trimmed.find('/').unwrap_or(trimmed.len()));
     let named = |name: &str| stages.iter().find(|stage| stage.spec.name == name);
     let found = named(name).map(|stage| (stage, rest)).or_else(|| Some((named("$default")?, path)));
-    found.ok_or_else(|| {
-        let http_api = stages.first().is_some_and(|stage| stage.main.deployment.kind == ApiKind::Http);
-        Refusal {
-            status: if http_api { StatusCode::NOT_FOUND } else { StatusCode::FORBIDDEN },
-            reason: "there is no such stage",
+    let kind = || stages.first().map_or(ApiKind::Rest, |stage| stage.main.deployment.kind);
+    found.ok_or_else(|| not_served(kind(), "there is no such stage"))
+}
+
+fn by_mapping<'a>(
+    snapshot: &'a Snapshot,
+    domain: &Domain,
+    mapped: &Mapped,
+    path: &'a str,
+) -> Result<(&'a Arc<Stage>, &'a str), Refusal> {
+    match mapped {
+        Mapped::Stage(name) => {
+            let stage = snapshot.tenants.get(&domain.namespace).and_then(|tenant| tenant.stages.get(name));
+            Ok((stage.ok_or(forbidden("the mapped Stage is not served"))?, path))
         }
-    })
+        Mapped::Api(host) => {
+            let stages = snapshot.hosts.get(host).ok_or(forbidden("the mapped API has no stage"))?;
+            let found = by_name(stages, path)?;
+            (found.0.namespace == domain.namespace).then_some(found).ok_or(forbidden("the API is another namespace's"))
+        }
+    }
 }
 
 fn check_domain(snapshot: &Snapshot, domain: &Domain, connection: &Connection, host: &str) -> Result<(), Refusal> {
+    if domain.private.is_some() && connection.listener.audience != Audience::Private {
+        return Err(forbidden("the domain is private"));
+    }
     if let Some(trust) = &domain.client_trust {
         let session = connection.tls.as_ref().ok_or(forbidden("the domain needs mutual TLS"))?;
         if snapshot.domain(&session.name).is_none_or(|greeted| greeted.host != domain.host) {
@@ -166,27 +194,4 @@ fn check_tls(policy: TlsPolicy, connection: &Connection, host: &str) -> Result<(
         None if policy.strict_sni => Err(forbidden("STRICT access needs a TLS handshake")),
         _ => Ok(()),
     }
-}
-
-/// A client that shares one connection between hosts takes this status as a cue to open another.
-fn misdirected(reason: &'static str) -> Refusal {
-    Refusal { status: StatusCode::MISDIRECTED_REQUEST, reason }
-}
-
-pub(super) fn refuse(worker: &Worker, host: &str, Refusal { status, reason }: Refusal) -> Response<Body> {
-    tracing::debug!(?host, reason, "a request reached no stage");
-    worker.shared.telemetry.count_unmatched();
-    if let Some(invocation) = &worker.test_invocation {
-        invocation.steps.borrow_mut().push(Step {
-            name: "Refused",
-            detail: reason.into(),
-            elapsed: Default::default(),
-        });
-    }
-    let mut response = plain_error(status, status.canonical_reason().unwrap_or_default());
-    response.headers_mut().insert(REQUEST_ID, Ids::new(&Default::default()).request_header());
-    if status == StatusCode::FORBIDDEN {
-        response.headers_mut().insert(ERROR_TYPE, HeaderValue::from_static("ForbiddenException"));
-    }
-    response
 }

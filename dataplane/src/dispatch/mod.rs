@@ -1,6 +1,7 @@
 //! Finding a request's stage, and handing the request to that stage's way of serving.
 
 mod locate;
+mod refusal;
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -31,11 +32,19 @@ pub(crate) async fn handle(
     let (host, options) = (host_of(&authority), &worker.shared.resources.options);
     let internal = remove_rare(&mut head.headers, INTERNAL_CALL)
         .and_then(|value| InternalCall::read(&value, snapshot.fleet.secret(), &host, SystemTime::now()));
-    let located = match locate::stage(&snapshot, options, connection, internal.as_ref(), &host, head.uri.path()) {
-        Ok(located) => located,
-        Err(refusal) => return locate::refuse(worker, &host, refusal),
+    let request = locate::Request {
+        connection,
+        internal: internal.as_ref(),
+        host: &host,
+        headers: &head.headers,
+        is_test: worker.test_invocation.is_some(),
     };
-    let locate::Located { tenant, stage, variant, domain, path } = located;
+    let located = match locate::stage(&snapshot, options, request, head.uri.path()) {
+        Ok(located) => located,
+        Err(refusal) => return refusal.answer(worker, &host),
+    };
+    let locate::Located { tenant, stage, variant, domain, rest } = located;
+    let path = locate::path_below(variant.deployment.kind, rest);
     let inbound = Inbound {
         resources: &worker.shared.resources,
         test_invocation: worker.test_invocation.as_ref(),
@@ -48,7 +57,8 @@ pub(crate) async fn handle(
         domain,
         host: &host,
         uri: &head.uri,
-        path,
+        path: &path,
+        prefix_bytes: head.uri.path().len() - rest.len(),
         hops: internal.map_or(0, |call| call.hops),
     };
     let mut exchange = Exchange::new(inbound, head.method, head.version, head.headers, payload);

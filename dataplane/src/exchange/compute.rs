@@ -46,13 +46,13 @@ impl Exchange<'_> {
         &self,
         work: impl FnOnce(&Exchange) -> Outcome<T> + Send + 'static,
     ) -> Outcome<T> {
-        let job = self.with_copy(|mut copy| {
+        let job = self.with_copy(|mut copy, ()| {
             let outcome = work(&copy);
             let is_large =
                 |parsed: &ParsedBody| matches!(parsed, Ok(Ok((_, held))) if held.bytes() > MOST_KEPT_JSON_BYTES);
             (outcome, copy.expanded.get(), copy.body_json.take().filter(|parsed| !is_large(parsed)))
         });
-        let (outcome, expanded, parsed) = self.resources.pool.run(&self.stage.namespace, job).await?;
+        let (outcome, expanded, parsed) = self.resources.pool.run(&self.stage.namespace, || job(())).await?;
         self.expanded.set(expanded);
         if let Some(parsed) = parsed {
             self.body_json.get_or_init(|| parsed);
@@ -60,10 +60,27 @@ impl Exchange<'_> {
         outcome
     }
 
-    /// A job that calls `work` with a copy of this exchange. Bodies and config are shared with it.
-    fn with_copy<T, W: FnOnce(Exchange) -> T>(&self, work: W) -> impl FnOnce() -> T + use<T, W> {
-        let Inbound { resources, connection, snapshot, tenant, stage, variant, domain, host, uri, path, hops, .. } =
+    /// `compute`, for a caller that cannot wait. `then` gets nothing if the pool is full.
+    pub(crate) fn compute_detached<T: Send + 'static>(
+        &self,
+        work: fn(&Exchange) -> T,
+        then: impl FnOnce(&Exchange, Option<T>) + 'static,
+    ) {
+        if let Ok(done) = attempt::within(INLINE_STEPS, || work(self)) {
+            return then(self, Some(done));
+        }
+        self.restart_expansion();
+        let (job, finish) =
+            (self.with_copy(move |copy, ()| work(&copy)), self.with_copy(|copy, done| then(&copy, done)));
+        let (resources, namespace) = (Arc::clone(self.resources), self.stage.namespace.clone());
+        tokio::task::spawn_local(async move { finish(resources.pool.run(&namespace, || job(())).await.ok()) });
+    }
+
+    /// A function that calls `work` with a copy of this exchange. Bodies and config are shared with it.
+    pub(crate) fn with_copy<I, T, W: FnOnce(Exchange, I) -> T>(&self, work: W) -> impl FnOnce(I) -> T + use<I, T, W> {
+        let Inbound { resources, connection, snapshot, tenant, stage, variant, domain, host, uri, path, .. } =
             self.inbound;
+        let Inbound { prefix_bytes, hops, .. } = self.inbound;
         let (resources, connection) = (Arc::clone(resources), Arc::clone(connection));
         let (snapshot, tenant, stage) = (Arc::clone(snapshot), Arc::clone(tenant), Arc::clone(stage));
         let domain = domain.map(|(domain, base_path)| (Arc::clone(domain), base_path.to_owned()));
@@ -77,7 +94,7 @@ impl Exchange<'_> {
             (self.ids.clone(), self.caller.clone(), self.event.clone(), self.trace.clone());
         let (body_json, expanded, record) = (self.body_json.clone(), self.expanded.get(), self.record.borrow().clone());
         let Self { version, source_ip, settings, started, received, .. } = *self;
-        move || {
+        move |input| {
             let inbound = Inbound {
                 resources: &resources,
                 connection: &connection,
@@ -91,9 +108,10 @@ impl Exchange<'_> {
                 host: &host,
                 uri: &uri,
                 path: &path,
+                prefix_bytes,
                 hops,
             };
-            work(Exchange {
+            let copy = Exchange {
                 inbound,
                 method,
                 overridden,
@@ -117,7 +135,8 @@ impl Exchange<'_> {
                 trace,
                 execution_log: None,
                 record: RefCell::new(record),
-            })
+            };
+            work(copy, input)
         }
     }
 }

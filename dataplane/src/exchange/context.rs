@@ -3,9 +3,11 @@
 use std::time::{Duration, UNIX_EPOCH};
 
 use http::{StatusCode, Version, header};
+use portico_config::ApiKind;
 use serde_json::{Value, json};
 
 use super::{AccessCalls, Call, Exchange};
+use crate::config::AuthorizerKind;
 use crate::cost;
 use crate::state::grant::Grant;
 use crate::text::header_text;
@@ -59,7 +61,7 @@ impl Exchange<'_> {
             "apiId" => json!(api.api_id),
             "authenticate" => self.step(|steps| &steps.authenticate)?,
             "authorize" => self.step(|steps| &steps.authorize)?,
-            "authorizer" => self.grant_to_copy()?.context(),
+            "authorizer" => self.grant_to_copy()?.context(self.has_cognito_dates()),
             "awsEndpointRequestId" => json!(header_text(integration?.request_id.as_ref()?)),
             "cipherSuite" => json!(tls?.cipher),
             "customDomain" => {
@@ -74,20 +76,34 @@ impl Exchange<'_> {
             "extendedRequestId" => json!(self.ids.extended()),
             "httpMethod" => json!(self.method.as_str()),
             "identity" => self.identity(),
-            "integration" => integration?.describe(),
+            "integration" => {
+                let (mut described, streams) =
+                    (integration?.describe(), self.route?.integration.idle_timeout.is_some());
+                let to_head = record.time_to_head.unwrap_or(integration?.latency);
+                let has_content = !streams && record.response_length != Some(0);
+                described["responseTransferMode"] = json!(if streams { "STREAMED" } else { "BUFFERED" });
+                if integration?.service_status.is_some() {
+                    described["timeToAllHeaders"] = millis(to_head);
+                    described["timeToFirstContent"] =
+                        json!(record.time_to_content.or(has_content.then_some(to_head)).map(millis));
+                }
+                described
+            }
             "integrationErrorMessage" => json!(integration?.error),
             "integrationLatency" => millis(integration?.latency),
             "integrationStatus" => code(integration?.service_status.or(integration?.status)),
             "isCanaryRequest" => json!(self.stage.canary.as_ref().map(|_| self.variant.is_canary)?),
             "operationName" => json!(Some(&self.route?.operation_name).filter(|name| !name.is_empty())?),
-            "path" => json!(self.uri.path()),
+            "path" => json!(self.whole_path()),
             "protocol" => json!(if self.version == Version::HTTP_10 { "HTTP/1.0" } else { "HTTP/1.1" }),
             "requestId" => json!(self.request_id()),
             "requestTime" => {
                 json!(jiff::Timestamp::try_from(self.received).ok()?.strftime("%d/%b/%Y:%H:%M:%S +0000").to_string())
             }
             "requestTimeEpoch" => millis(self.received.duration_since(UNIX_EPOCH).ok()?),
-            "resourceId" => json!(self.route?.resource_id),
+            "resourceId" => {
+                json!(self.route.map(|route| if self.is_http_api() { &route.key } else { &route.resource_id })?)
+            }
             "resourcePath" => {
                 json!(self.route.map(|route| if route.path.is_empty() { &route.key } else { &route.path })?)
             }
@@ -108,6 +124,12 @@ impl Exchange<'_> {
         })
     }
 
+    /// As on AWS, where a REST API's Cognito authorizer gives times as dates.
+    fn has_cognito_dates(&self) -> bool {
+        let kind = self.route.and_then(|route| route.authorizer.as_ref()).map(|authorizer| &authorizer.kind);
+        self.deployment().kind == ApiKind::Rest && matches!(kind, Some(AuthorizerKind::Jwt(jwt)) if jwt.cognito)
+    }
+
     /// The authorizer's result, which may be large.
     pub(super) fn grant_to_copy(&self) -> Option<&Grant> {
         self.caller.grant.as_deref().filter(|grant| cost::parsing(grant.bytes()).is_ok())
@@ -115,7 +137,7 @@ impl Exchange<'_> {
 
     /// Only a REST API has the long form of id.
     pub(crate) fn request_id(&self) -> &str {
-        if self.deployment().kind == portico_config::ApiKind::Rest { self.ids.request() } else { self.ids.extended() }
+        if self.deployment().kind == ApiKind::Rest { self.ids.request() } else { self.ids.extended() }
     }
 
     fn step(&self, step: fn(&AccessCalls) -> &Option<Call>) -> Option<Value> {
@@ -140,6 +162,11 @@ impl Exchange<'_> {
             "userAgent": self.headers.get(header::USER_AGENT).map(header_text),
             "user": principal.map(|principal| &principal.user_id),
         });
+        match (self.deployment().kind, &mut identity) {
+            (ApiKind::Http, identity) => identity["cognitoAmr"] = Value::Null,
+            (ApiKind::WebSocket, Value::Object(members)) => members.retain(|_, value| !value.is_null()),
+            _ => {}
+        }
         if let Some(presented) = &self.caller.key {
             identity["apiKey"] = json!(presented.value);
             identity["apiKeyId"] = json!(presented.key.id);

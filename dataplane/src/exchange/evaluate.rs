@@ -136,7 +136,7 @@ impl<'v> Scope<'v> {
     fn steps_to_look_up(self, term: &Term) -> usize {
         const CONTEXT_STEPS: usize = 200;
         match (term.source, &term.json_path) {
-            (Source::Query, _) => self.exchange.query.0.len(),
+            (Source::Query | Source::Parameter, _) => self.exchange.query.0.len(),
             (Source::Body, None) => self.exchange.body.len() / 4,
             (Source::ResponseBody, None) => self.reply.map_or(0, |reply| reply.body.len() / 4),
             (Source::Context | Source::Auth | Source::ClientCertificate, _) => CONTEXT_STEPS,
@@ -163,6 +163,12 @@ impl<'v> Scope<'v> {
                 );
             }
             (Source::Literal, _) => Some(name.into()),
+            (Source::Parameter, _) => {
+                exchange.path_variable(name).or_else(|| query.values(name).last()).or_else(|| {
+                    let name = Some(name.to_ascii_lowercase()).filter(|name| exchange.is_visible(name))?;
+                    headers.get_all(name).iter().next_back().map(header_text)
+                })
+            }
             (Source::PathVariable, _) => exchange.path_variable(name),
             (Source::Path, _) => Some(percent_decoded(exchange.path)),
             (Source::Body, None) => whole(&exchange.body),

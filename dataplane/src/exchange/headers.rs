@@ -3,9 +3,12 @@
 use std::collections::HashMap;
 
 use http::header::{self, HeaderMap, HeaderValue};
+use portico_config::integration::Kind;
 
 use super::Exchange;
-use crate::headers::{FORWARDED_FOR, FORWARDED_PORT, FORWARDED_PROTO, TRACE_ID, is_hop_by_hop, value_of};
+use crate::headers::{
+    FORWARDED_FOR, FORWARDED_PORT, FORWARDED_PROTO, FORWARDING_NAMES, TRACE_ID, is_hop_by_hop, value_of,
+};
 use crate::text::header_text;
 
 impl Exchange<'_> {
@@ -13,8 +16,11 @@ impl Exchange<'_> {
     pub(crate) fn is_visible(&self, name: &str) -> bool {
         match name {
             "content-md5" | "max-forwards" | "server" | "www-authenticate" => self.is_http_api(),
-            // A signature could be replayed.
-            "authorization" | "x-amz-security-token" => self.caller.principal.is_none(),
+            // A signature could be replayed. Only an HTTP API's functions get it, as on AWS.
+            "authorization" | "x-amz-security-token" => {
+                self.caller.principal.is_none()
+                    || (self.is_http_api() && self.route.is_some_and(|it| it.integration.kind == Kind::LambdaProxy))
+            }
             _ => !is_hop_by_hop(name),
         }
     }
@@ -69,18 +75,24 @@ impl Exchange<'_> {
     pub(crate) fn add_trace_headers(&self, headers: &mut HeaderMap) {
         if let Some(trace) = &self.trace {
             trace.inject(headers);
-        } else if let header::Entry::Vacant(entry) = headers.entry(TRACE_ID)
-            && let Some(value) = super::ids::new_trace_header(self.received)
-        {
-            entry.insert(value);
+        } else {
+            headers.entry(TRACE_ID).or_insert_with(|| self.ids.trace_header(self.received));
         }
+    }
+
+    /// The `X-Amzn-Trace-Id` that a function's event has, on a stage that does not trace.
+    pub(crate) fn untraced_id(&self) -> HeaderValue {
+        self.headers.get(TRACE_ID).cloned().unwrap_or_else(|| self.ids.trace_header(self.received))
     }
 
     /// Gives a lower-case name the spelling that the client, or else AWS, gave it.
     pub(crate) fn speller(&self) -> impl Fn(&str) -> String + use<> {
-        const OWN: [&str; 5] = ["Host", "X-Forwarded-For", "X-Forwarded-Port", "X-Forwarded-Proto", "X-Amzn-Trace-Id"];
+        // AWS has its own spelling of these, whatever the client wrote.
+        let fixed: &[&str] =
+            if self.is_http_api() { &["authorization", "accept", "Content-Length"] } else { &["Authorization"] };
+        let own = fixed.iter().chain(&["Host"]).chain(&FORWARDING_NAMES).map(|name| name.to_string());
         // Of several spellings, the first counts.
-        let known = OWN.map(String::from).into_iter().chain(self.connection.spellings()).rev();
+        let known = own.chain(self.connection.spellings()).chain(["Content-Length".into()]).rev();
         let spellings: HashMap<_, _> = known.map(|spelling| (spelling.to_ascii_lowercase(), spelling)).collect();
         move |name| spellings.get(name).map_or(name, String::as_str).to_owned()
     }

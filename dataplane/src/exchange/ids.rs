@@ -9,14 +9,14 @@ use crate::headers::{REQUEST_ID, get_rare};
 
 #[derive(Clone)]
 pub(crate) struct Ids {
-    /// A UUID. As on AWS, a client may choose it.
+    /// A UUID.
     request: [u8; 36],
+    /// As on AWS, a client may choose the request's id.
+    chosen: Option<Box<str>>,
     /// Always the gateway's own.
     extended: [u8; 16],
-}
-
-fn is_hyphen_place(index: usize) -> bool {
-    matches!(index, 8 | 13 | 18 | 23)
+    /// For the trace id of a request that brings none.
+    trace: [u8; 12],
 }
 
 /// Eight hex digits, all worked out at once.
@@ -42,34 +42,33 @@ fn never_repeated(text: &[u8]) -> HeaderValue {
     value
 }
 
-fn is_uuid(text: &[u8; 36]) -> bool {
-    text.iter().enumerate().all(|(index, c)| if is_hyphen_place(index) { *c == b'-' } else { c.is_ascii_hexdigit() })
+/// Templates and logs put the id anywhere unescaped, so it must be a plain word.
+fn may_be_chosen(id: &&str) -> bool {
+    (1..=128).contains(&id.len()) && id.bytes().all(|c| c.is_ascii_alphanumeric() || b"-_".contains(&c))
 }
 
 impl Ids {
     pub(crate) fn new(headers: &HeaderMap) -> Self {
-        let chosen = get_rare(headers, REQUEST_ID).and_then(|value| value.as_bytes().try_into().ok()).filter(is_uuid);
-        let (first, second) = (fastrand::u128(..), fastrand::u128(..));
-        let request = chosen.unwrap_or_else(|| {
-            let mut text = [0; 36];
-            fill_with_hex(&mut text[..32], first);
-            fill_with_hex(&mut text[28..], second >> 96);
-            (text[8], text[13], text[18], text[23], text[14]) = (b'-', b'-', b'-', b'-', b'4');
-            text[19] = b"89ab"[usize::from(text[19] & 3)];
-            text
-        });
+        let chosen = get_rare(headers, REQUEST_ID).and_then(|id| id.to_str().ok()).filter(may_be_chosen).map(Box::from);
+        let [first, second, third] = [(); 3].map(|()| fastrand::u128(..));
+        let mut request = [0; 36];
+        fill_with_hex(&mut request[..32], first);
+        fill_with_hex(&mut request[28..], second >> 96);
+        (request[8], request[13], request[18], request[23], request[14]) = (b'-', b'-', b'-', b'-', b'4');
+        request[19] = b"89ab"[usize::from(request[19] & 3)];
+        let [trace @ .., _, _, _, _] = third.to_le_bytes();
         let mut extended = [b'='; 16];
         // Eleven bytes always fit in sixteen characters.
         let _ = base64::engine::general_purpose::URL_SAFE.encode_slice(&second.to_le_bytes()[..11], &mut extended);
-        Self { request, extended }
+        Self { request, chosen, extended, trace }
     }
 
     pub(crate) fn request(&self) -> &str {
-        std::str::from_utf8(&self.request).unwrap_or_default()
+        self.chosen.as_deref().unwrap_or_else(|| std::str::from_utf8(&self.request).unwrap_or_default())
     }
 
     pub(crate) fn request_header(&self) -> HeaderValue {
-        never_repeated(&self.request)
+        never_repeated(self.chosen.as_deref().map_or(&self.request, str::as_bytes))
     }
 
     pub(crate) fn extended_header(&self) -> HeaderValue {
@@ -79,14 +78,15 @@ impl Ids {
     pub(crate) fn extended(&self) -> &str {
         std::str::from_utf8(&self.extended).unwrap_or_default()
     }
-}
 
-/// An `X-Amzn-Trace-Id` for a request that has none.
-pub(super) fn new_trace_header(now: SystemTime) -> Option<HeaderValue> {
-    let mut text = *b"Root=1-00000000-000000000000000000000000";
-    text[7..15].copy_from_slice(&hex(now.duration_since(UNIX_EPOCH).ok()?.as_secs() as u32));
-    fill_with_hex(&mut text[16..], fastrand::u128(..));
-    Some(never_repeated(&text))
+    /// An `X-Amzn-Trace-Id` for a request that has none.
+    pub(super) fn trace_header(&self, received: SystemTime) -> HeaderValue {
+        let (mut text, mut bits) = (*b"Root=1-00000000-000000000000000000000000", [0; 16]);
+        bits[..12].copy_from_slice(&self.trace);
+        text[7..15].copy_from_slice(&hex(received.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs() as u32));
+        fill_with_hex(&mut text[16..], u128::from_le_bytes(bits));
+        never_repeated(&text)
+    }
 }
 
 #[cfg(test)]
@@ -98,6 +98,7 @@ mod tests {
         for value in [0, 0x0123_4567, 0x89ab_cdef, u32::MAX] {
             assert_eq!(hex(value), format!("{value:08x}").as_bytes());
         }
-        assert!(is_uuid(&Ids::new(&HeaderMap::new()).request));
+        let shape = Ids::new(&HeaderMap::new()).request().replace(|c: char| c.is_ascii_hexdigit(), "x");
+        assert_eq!(shape, "xxxxxxxx-xxxx-xxxx-xxxx-xxxxxxxxxxxx");
     }
 }

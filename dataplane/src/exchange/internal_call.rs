@@ -1,6 +1,6 @@
 //! The header by which the gateway knows its own calls when they come back to it.
 //!
-//! Only its Host can bring a call to an API, so the header goes on every call to a host that the gateway serves,
+//! Only its Host or a private API's id can bring a call to an API, so the header goes on every call that names one,
 //! whatever the address. It grants nothing to others: their requests may do no more with it than without.
 
 use std::time::{SystemTime, UNIX_EPOCH};
@@ -54,7 +54,8 @@ impl InternalCall {
 impl Exchange<'_> {
     /// To be called last, so that no mapping can change the header or the Host.
     pub(crate) fn mark_internal_call(&self, headers: &mut HeaderMap) {
-        let Some(host) = headers.get(header::HOST).map(host_of).filter(|host| self.snapshot.serves(host)) else {
+        let Some(host) = headers.get(header::HOST).map(host_of).filter(|host| self.snapshot.serves(host, headers))
+        else {
             return drop(remove_rare(headers, INTERNAL_CALL));
         };
         let (secret, hops) = (self.snapshot.fleet.secret(), self.hops.saturating_add(1));

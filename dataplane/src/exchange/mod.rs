@@ -7,6 +7,7 @@ mod execution_log;
 mod headers;
 mod ids;
 mod internal_call;
+mod path;
 mod record;
 mod socket_event;
 mod template;
@@ -59,6 +60,7 @@ pub(crate) struct Resources {
     pub(crate) options: Options,
     pub(crate) memory: Arc<Memory>,
     pub(crate) pool: WorkPool,
+    pub(crate) endpoint_policy: Option<portico_iam::Policy>,
 }
 
 pub(crate) enum Payload {
@@ -82,8 +84,10 @@ pub(crate) struct Inbound<'a> {
     /// In lower case, without a port.
     pub(crate) host: &'a str,
     pub(crate) uri: &'a Uri,
-    /// The path below the stage or base path, still percent-encoded.
+    /// The path below the stage or base path, percent-encoded. An HTTP API's is normalized.
     pub(crate) path: &'a str,
+    /// How much of the URI's path names the stage or base path.
+    pub(crate) prefix_bytes: usize,
     /// How many of this installation's APIs the request has been through.
     pub(crate) hops: u8,
 }
@@ -208,19 +212,6 @@ impl<'a> Exchange<'a> {
         self.raw_path_variable(name).map(percent_decoded)
     }
 
-    /// The ARN of this call, for `path`.
-    pub(crate) fn arn_for(&self, path: &str) -> String {
-        let (api, stage) = (&self.deployment().settings.arn, &self.stage.spec.name);
-        match self.event.as_ref().and(self.route) {
-            Some(route) => format!("{api}/{stage}/{}", route.key),
-            None => format!("{api}/{stage}/{}/{}", self.method, path.trim_start_matches('/')),
-        }
-    }
-
-    pub(crate) fn method_arn(&self) -> String {
-        self.arn_for(self.path)
-    }
-
     pub(crate) fn sent_method(&self) -> &Method {
         self.overridden.as_deref().map_or(&self.method, |(method, _)| method)
     }
@@ -281,6 +272,10 @@ impl<'a> Exchange<'a> {
     /// Updates the stage's metrics, and the route's if it has its own.
     pub(crate) fn measure(&self, update: impl Fn(&Counts)) {
         update(&self.variant.series.whole);
+        self.measure_route(update);
+    }
+
+    pub(crate) fn measure_route(&self, update: impl Fn(&Counts)) {
         if let Some(route) = self.route.filter(|_| self.settings.metrics) {
             update(&self.variant.series.of_route(&route.key));
         }

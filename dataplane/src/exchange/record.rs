@@ -9,6 +9,12 @@ use crate::error::{GatewayError, Outcome};
 #[derive(Clone, Default)]
 pub(crate) struct Record {
     pub(crate) integration: Option<Call>,
+    /// A function answered, and not the cache.
+    pub(crate) called_function: bool,
+    /// From calling the backend to its head, where `integration` lasted longer than that.
+    pub(crate) time_to_head: Option<Duration>,
+    /// To the first bytes of a response that streams.
+    pub(crate) time_to_content: Option<Duration>,
     /// Only for a trace that is sampled.
     pub(crate) sent: Option<Box<Sent>>,
     /// Boxed, as most requests take none of these steps.

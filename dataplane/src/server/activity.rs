@@ -42,6 +42,8 @@ pub(super) struct Activity {
 pub(super) struct ActiveRequest {
     activity: Arc<Activity>,
     untaken: bool,
+    /// Zero over HTTP/2.
+    pub(super) head_bytes: usize,
 }
 
 pub(super) enum Verdict {
@@ -67,11 +69,12 @@ impl Activity {
 
     /// `body_length` is None for a chunked body.
     pub(super) fn begin_request(self: &Arc<Self>, body_length: Option<u64>) -> ActiveRequest {
-        if let Some(mut heads) = self.connection.heads() {
+        let head_bytes = self.connection.heads().map_or(0, |mut heads| {
             heads.begin_request(body_length);
-        }
+            heads.head_bytes()
+        });
         self.requests.fetch_add(1, Relaxed);
-        ActiveRequest { activity: self.clone(), untaken: false }
+        ActiveRequest { activity: self.clone(), untaken: false, head_bytes }
     }
 
     /// Asks the connection to end once its requests have.

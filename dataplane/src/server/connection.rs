@@ -100,11 +100,9 @@ fn serve_http(
         let (worker, activity) = (thread.worker.clone(), activity.clone());
         move |request: Request<Incoming>| {
             let active = activity.begin_request(request.body().size_hint().exact());
-            // The future is large. Made in place, it is never copied, and an idle connection holds no room for it.
-            Box::into_pin(Box::write(Box::new_uninit(), answer(worker.clone(), activity.clone(), request, active)))
+            answer(worker.clone(), activity.clone(), request, active)
         }
     };
-    let service = service_fn(begin);
     if http2 {
         let mut builder = http2::Builder::new(LocalExecutor);
         builder
@@ -112,13 +110,16 @@ fn serve_http(
             .max_concurrent_streams(MOST_STREAMS)
             .max_header_list_size(max_head_bytes as u32);
         builder.initial_stream_window_size(STREAM_WINDOW_BYTES).keep_alive_interval(Duration::from_secs(60));
+        // The future is large, and spawning its task would copy it several times.
+        let service = service_fn(move |request| Box::into_pin(Box::write(Box::new_uninit(), begin(request))));
         let connection = builder.serve_connection(stream, service);
         thread.watch(activity.clone(), drive(activity, connection, |connection| connection.graceful_shutdown()));
     } else {
         activity.connection.record_heads();
         let mut builder = http1::Builder::new();
-        builder.max_header_size(max_head_bytes).max_headers(MOST_HEADERS).header_read_timeout(None);
-        let connection = builder.serve_connection(stream, service).with_upgrades();
+        // hyper's own 431 has no body, so a head that is somewhat too large is let through for `answer` to refuse.
+        builder.max_header_size(2 * max_head_bytes).max_headers(MOST_HEADERS).header_read_timeout(None);
+        let connection = builder.serve_connection(stream, service_fn(begin)).with_upgrades();
         thread.watch(activity.clone(), drive(activity, connection, |connection| connection.graceful_shutdown()));
     }
 }
@@ -153,14 +154,18 @@ async fn answer(
             || count("transfer-encoding") > 1
             || count("content-length") > 0
     });
+    let is_too_large = active.head_bytes > worker.shared.resources.options.max_head_bytes;
     let mut response = match ambiguous {
+        _ if is_too_large => {
+            plain_error(StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE, "Request Header Fields Too Large")
+        }
         true => plain_error(StatusCode::BAD_REQUEST, "Ambiguous Content-Length or Transfer-Encoding"),
         false if activity.connection.listener.audience == Audience::Peers => {
             Box::pin(web_socket::answer_peer(&worker, request, &reservation)).await
         }
         false => dispatch::handle(&worker, &activity.connection, request.map(Payload::Unread), &reservation).await,
     };
-    if ambiguous || worker.shared.draining.load(Ordering::Relaxed) {
+    if ambiguous || is_too_large || worker.shared.draining.load(Ordering::Relaxed) {
         if !http1 {
             activity.finish();
         } else if response.status() != StatusCode::SWITCHING_PROTOCOLS {

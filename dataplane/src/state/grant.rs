@@ -51,8 +51,16 @@ fn json_bytes(value: &Value) -> usize {
 }
 
 impl Grant {
-    pub(crate) fn claims_as_text(claims: &Claims, http_api: bool) -> Value {
-        claims.iter().map(|(name, value)| (name.clone(), claim_text(value, http_api))).collect()
+    /// With `as_dates`, `exp` and `iat` are as Java prints a date.
+    pub(crate) fn claims_as_text(claims: &Claims, http_api: bool, as_dates: bool) -> Value {
+        let date = |value: &Value| {
+            Some(jiff::Timestamp::from_second(value.as_i64()?).ok()?.strftime("%a %b %d %H:%M:%S UTC %Y").to_string())
+        };
+        let text = |(name, value): (&String, &Value)| {
+            let date = (as_dates && matches!(&**name, "exp" | "iat")).then(|| date(value)).flatten();
+            (name.clone(), date.map_or_else(|| claim_text(value, http_api), Value::String))
+        };
+        claims.iter().filter(|(_, value)| !value.is_null()).map(text).collect()
     }
 
     /// Roughly its size as JSON.
@@ -64,9 +72,9 @@ impl Grant {
     }
 
     /// `$context.authorizer`.
-    pub(crate) fn context(&self) -> Value {
+    pub(crate) fn context(&self, with_dates: bool) -> Value {
         match self {
-            Self::Token(claims) => json!({"claims": Self::claims_as_text(claims, false)}),
+            Self::Token(claims) => json!({"claims": Self::claims_as_text(claims, false, with_dates)}),
             Self::Function(result) => {
                 let principal = result.principal_id.as_ref().map(|id| ("principalId".to_owned(), json!(id)));
                 result.context.clone().into_iter().chain(principal).collect()
@@ -78,7 +86,7 @@ impl Grant {
     pub(crate) fn attribute(&self, name: &str) -> Option<Value> {
         match self {
             Self::Token(claims) => claims.get(name).map(|claim| claim_text(claim, false)),
-            Self::Function(_) => self.context().get_mut(name).map(Value::take),
+            Self::Function(_) => self.context(false).get_mut(name).map(Value::take),
         }
     }
 }

@@ -4,6 +4,7 @@ use http::header::{self, HeaderMap, HeaderValue};
 use http::{Method, Response, StatusCode};
 
 use crate::body::Body;
+use crate::config::Route;
 use crate::exchange::Exchange;
 use crate::headers::remove_where;
 
@@ -18,9 +19,15 @@ fn has_own_preflight(exchange: &Exchange) -> bool {
     !exchange.is_http_api() && exchange.route.is_some_and(|route| route.method == Some(Method::OPTIONS))
 }
 
+/// On an HTTP API any route that matches gets it, unless that is a catch-all which would ask it for credentials.
+fn is_routed(exchange: &Exchange) -> bool {
+    let is_open = |route: &Route| !route.iam && route.authorizer.is_none() && !route.api_key_required;
+    exchange.route.is_some_and(|route| route.method.is_some() || (exchange.is_http_api() && is_open(route)))
+}
+
 /// Answers a preflight, which carries no credentials and so comes before authorization.
 pub(crate) fn preflight(exchange: &Exchange) -> Option<Response<Body>> {
-    exchange.deployment().cors.as_ref().filter(|_| is_preflight(exchange) && !has_own_preflight(exchange))?;
+    exchange.deployment().cors.as_ref().filter(|_| is_preflight(exchange) && !is_routed(exchange))?;
     let mut response = Response::new(Body::default());
     *response.status_mut() = StatusCode::NO_CONTENT;
     Some(response)
@@ -32,9 +39,11 @@ pub(crate) fn decorate(exchange: &Exchange, response: &mut HeaderMap) {
     remove_where(response, |name| name.starts_with("access-control-"));
     response.append(header::VARY, HeaderValue::from_static("Origin"));
     let (request, preflight) = (&exchange.headers, is_preflight(exchange));
-    let Some(origin) = cors.allowed_origin(request).filter(|_| !preflight || cors.allows_preflight(request)) else {
-        return;
+    let is_granted = match preflight {
+        true => cors.allows_preflight(request),
+        false => exchange.method != Method::OPTIONS || !exchange.is_http_api(),
     };
+    let Some(origin) = cors.allowed_origin(request).filter(|_| is_granted) else { return };
     // With credentials, browsers read `*` as a name, so what was asked for is named.
     let granted = |list: &Option<HeaderValue>, asked| match list {
         Some(list) if list == "*" && cors.settings.credentials => request.get(asked).cloned(),

@@ -2,11 +2,10 @@
 
 use bytes::Bytes;
 use http::{Response, StatusCode, header};
-use serde_json::json;
 
 use crate::body::Body;
 use crate::config::Term;
-use crate::error::{GatewayError, ResponseType};
+use crate::error::GatewayError;
 use crate::exchange::Exchange;
 use crate::headers::{ERROR_TYPE, is_hop_by_hop, value_of};
 use crate::response::{json_response, plain_error};
@@ -41,11 +40,14 @@ fn http_api(error: &GatewayError) -> Response<Body> {
 }
 
 fn standard(error: &GatewayError) -> Response<Bytes> {
-    // AWS capitalises the key for this type alone.
-    let key = if error.kind == ResponseType::AccessDenied { "Message" } else { "message" };
-    let message = Some(&error.message).filter(|message| !message.is_empty());
-    let mut response = json_response(error.status, json!({key: message}).to_string());
-    response.headers_mut().insert(ERROR_TYPE, value_of(error.exception));
+    let mut response = json_response(error.status, error.bare_body.clone().unwrap_or_else(|| error.standard_body()));
+    if error.bare_body.as_ref().is_some_and(|text| !text.is_empty()) {
+        // AWS's own spelling.
+        response.headers_mut().insert(header::CONTENT_TYPE, value_of("text; charset=utf-8"));
+    }
+    if !error.exception.is_empty() {
+        response.headers_mut().insert(ERROR_TYPE, value_of(error.exception));
+    }
     response
 }
 

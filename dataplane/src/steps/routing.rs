@@ -8,7 +8,8 @@ use crate::config::Route;
 use crate::error::{GatewayError, Outcome, ResponseType};
 use crate::exchange::Exchange;
 use crate::headers::{METHOD_OVERRIDE, remove_rare, value_of};
-use crate::text::{has_dot_segment, loose_readings};
+use crate::paths::{has_dot_segment, normalized};
+use crate::text::percent_decoded;
 
 const MOST_URI_BYTES: usize = 10_240;
 static METHODS: [Method; 7] =
@@ -29,14 +30,19 @@ pub(crate) fn find<'a>(exchange: &mut Exchange<'a>) -> Outcome<&'a Route> {
         exchange.overridden = Some(Box::new((std::mem::replace(&mut exchange.method, method), named)));
     }
     let (path, deployment) = (exchange.path, exchange.deployment());
-    if has_dot_segment(path) {
+    if exchange.is_http_api() && exchange.sent_path().contains('%') && normalized(exchange.sent_path()).is_none() {
+        return Err(bad_request("the path has a broken escape, as it is or once decoded"));
+    }
+    if has_dot_segment(path) || (exchange.is_http_api() && has_dot_segment(&percent_decoded(path))) {
         return Err(bad_request("the path has a . or .. segment"));
     }
     // ANY stands for the seven methods, and not for `get`, which some backends would read as GET.
-    let found = METHODS.contains(&exchange.method).then(|| deployment.find(&exchange.method, path)).flatten();
+    let is_known =
+        METHODS.contains(&exchange.method) || (exchange.test_invocation.is_some() && exchange.method == "ANY");
+    let found = is_known.then(|| deployment.find(&exchange.method, path)).flatten();
     let (route, captures) = found.ok_or_else(|| no_route(exchange))?;
     let is_stricter = |(other, _): (&Arc<Route>, _)| !Arc::ptr_eq(route, other) && !other.is_guarded_by(route);
-    let readings = loose_readings(path);
+    let readings = exchange.loose_paths(Some(route));
     if readings.iter().filter_map(|loose| deployment.find(&exchange.method, loose)).any(is_stricter) {
         return Err(bad_request("a backend could read the path as that of a protected route"));
     }

@@ -37,8 +37,8 @@ const COUNTERS: [(Count, &str, &str); 9] = [
     (Count::CacheMisses, "cache_misses_total", "Cacheable requests that went to the backend."),
     (Count::Throttled, "throttled_total", "Requests refused by a throttle."),
     (Count::QuotaExceeded, "quota_exceeded_total", "Requests refused by a quota."),
-    (Count::WebSocketConnects, "websocket_connects_total", "WebSocket connections accepted."),
-    (Count::WebSocketMessages, "websocket_messages_total", "WebSocket messages, in both directions."),
+    (Count::WebSocketConnects, "websocket_connects_total", "WebSocket handshakes."),
+    (Count::WebSocketMessages, "websocket_messages_total", "WebSocket handshakes, and messages in both directions."),
 ];
 
 #[derive(Default)]

@@ -17,7 +17,7 @@ use super::Network;
 use super::balance::Load;
 use super::connect::{Dial, Place, Stream};
 use super::guard::Permit;
-use super::http1::{self, Broken};
+use super::http1::{self, Broken, Speller};
 use super::response_body::{ResponseBody, Source};
 use crate::body::Body;
 use crate::clock;
@@ -134,6 +134,16 @@ impl Client {
         dial: &Dial,
         request: &mut Request<Body>,
     ) -> Result<Response<ResponseBody>, Failure> {
+        self.send_spelled(dial, request, &|_| {}).await
+    }
+
+    /// The same, with the names of its headers in the case that `speller` gives them, where HTTP/1 carries it.
+    pub(crate) async fn send_spelled(
+        &self,
+        dial: &Dial,
+        request: &mut Request<Body>,
+        speller: Speller<'_>,
+    ) -> Result<Response<ResponseBody>, Failure> {
         if dial.http2 {
             to_absolute_form(request, dial.is_tls())?;
         }
@@ -171,7 +181,7 @@ impl Client {
             };
             let may_repeat = was_reused && request.method().is_idempotent() && request.body().len().is_some();
             let sent = match sender {
-                Sender::One(mut connection) => match connection.send(request).await {
+                Sender::One(mut connection) => match connection.send(request, speller).await {
                     Ok(head) => Ok(head.map(|()| Source::One(Lease { idle, connection: Some(connection), permit }))),
                     Err(broken) => Err(FailedAttempt {
                         repeatable: matches!(

@@ -9,6 +9,7 @@ mod isolation;
 mod response_body;
 mod tls;
 
+pub(crate) use self::http1::HeadNames;
 pub(crate) use balance::Balancer;
 pub(crate) use client::Client;
 pub(crate) use connect::{CredentialTransport, Dial, Network, Place};

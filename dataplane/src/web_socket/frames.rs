@@ -131,7 +131,8 @@ impl Reader {
         };
         self.unparsed.advance(cursor.position() as usize);
         if length > self.max_frame_bytes {
-            return Err(TOO_BIG);
+            let reason = format!("Max frame length of {} has been exceeded.", self.max_frame_bytes);
+            return Err(CloseReason { reason: reason.into(), ..TOO_BIG });
         }
         if header.rsv1 || header.rsv2 || header.rsv3 || header.mask.is_none() {
             return Err(PROTOCOL_ERROR);
@@ -190,7 +191,18 @@ fn closure_of(payload: &[u8]) -> CloseReason {
 
 /// Sends a message, as text if it is UTF-8.
 pub(super) async fn send_message(stream: &mut (impl AsyncWrite + Unpin), message: &[u8]) -> Result<(), CloseReason> {
-    send(stream, OpCode::Data(if str::from_utf8(message).is_ok() { Data::Text } else { Data::Binary }), message).await
+    /// AWS sends no larger frame, so its clients need not take one.
+    const MOST_FRAME_BYTES: usize = 32 * 1024;
+    let (mut kind, mut rest) = (if str::from_utf8(message).is_ok() { Data::Text } else { Data::Binary }, message);
+    let all = async {
+        while let Some((part, after)) = rest.split_at_checked(MOST_FRAME_BYTES).filter(|(_, after)| !after.is_empty()) {
+            write(stream, FrameHeader { opcode: OpCode::Data(kind), is_final: false, ..FrameHeader::default() }, part)
+                .await?;
+            (kind, rest) = (Data::Continue, after);
+        }
+        write(stream, FrameHeader { opcode: OpCode::Data(kind), ..FrameHeader::default() }, rest).await
+    };
+    in_time(all).await
 }
 
 pub(super) async fn send_pong(stream: &mut (impl AsyncWrite + Unpin), payload: &[u8]) -> Result<(), CloseReason> {
@@ -206,13 +218,18 @@ pub(super) async fn send_close(
 }
 
 async fn send(stream: &mut (impl AsyncWrite + Unpin), opcode: OpCode, payload: &[u8]) -> Result<(), CloseReason> {
-    let write = async {
-        let mut head = Vec::new();
-        FrameHeader { opcode, ..FrameHeader::default() }.format(payload.len() as u64, &mut head).ok()?;
-        stream.write_all_buf(&mut Buf::chain(&head[..], payload)).await.ok()?;
-        stream.flush().await.ok()
-    };
-    timeout(WRITE_TIMEOUT, write).await.ok().flatten().ok_or(CloseReason::ABNORMAL)
+    in_time(write(stream, FrameHeader { opcode, ..FrameHeader::default() }, payload)).await
+}
+
+async fn write(stream: &mut (impl AsyncWrite + Unpin), header: FrameHeader, payload: &[u8]) -> Option<()> {
+    let mut head = Vec::new();
+    header.format(payload.len() as u64, &mut head).ok()?;
+    stream.write_all_buf(&mut Buf::chain(&head[..], payload)).await.ok()?;
+    stream.flush().await.ok()
+}
+
+async fn in_time(writing: impl Future<Output = Option<()>>) -> Result<(), CloseReason> {
+    timeout(WRITE_TIMEOUT, writing).await.ok().flatten().ok_or(CloseReason::ABNORMAL)
 }
 
 #[cfg(feature = "fuzzing")]

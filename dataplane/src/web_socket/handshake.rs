@@ -12,7 +12,7 @@ use super::session::Session;
 use crate::body::Body;
 use crate::error::{GatewayError, Outcome, ResponseType};
 use crate::exchange::{Event, EventKind, Exchange};
-use crate::headers::value_of;
+use crate::headers::{replace, value_of};
 use crate::pipeline;
 use crate::state::sockets::Mailbox;
 use crate::telemetry::Count;
@@ -48,15 +48,19 @@ pub(super) async fn serve(
     let event =
         Event { connection_id: connection_id.clone(), connected_at: exchange.received, kind: EventKind::Connect };
     exchange.event = Some(Box::new(event));
+    // As on AWS, a handshake counts whether or not `$connect` accepts it, and as a message too.
+    exchange.measure(|counts| {
+        [Count::WebSocketConnects, Count::WebSocketMessages].into_iter().for_each(|it| counts.add(it))
+    });
 
     let mut response = Response::new(Body::default());
     if let Some(route) = route {
-        let mut answer = pipeline::run_route(exchange, worker, route).await?;
+        let answer = pipeline::run_route(exchange, worker, route).await?;
         if !answer.status().is_success() {
             return Ok(answer);
         }
         for name in [header::SEC_WEBSOCKET_PROTOCOL, header::SET_COOKIE] {
-            response.headers_mut().extend(answer.headers_mut().remove(&name).map(|value| (name, value)));
+            replace(response.headers_mut(), &name, answer.headers().get_all(&name).iter().cloned());
         }
     }
     *response.status_mut() = StatusCode::SWITCHING_PROTOCOLS;
@@ -69,7 +73,6 @@ pub(super) async fn serve(
     let mailbox =
         Arc::new(Mailbox::new(exchange.received, exchange.source_ip, user_agent, exchange.resources.memory.clone()));
     worker.shared.web_sockets.add(serial, mailbox.clone());
-    exchange.measure(|counts| counts.add(Count::WebSocketConnects));
     tokio::task::spawn_local(Session::new(exchange, worker.clone(), serial, connection_id, mailbox).run(upgrade));
     Ok(response)
 }

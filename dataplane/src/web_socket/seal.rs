@@ -41,7 +41,7 @@ impl Seal {
         Some((*serial, content))
     }
 
-    /// A connection's serial and id. The id hides which pod holds the connection, and is valid on its stage only.
+    /// A connection's serial and id. The id hides which pod holds the connection, and is read with the stage that made it.
     pub(super) fn new_id(&self, stage: &Stage, pod: Option<SocketAddr>) -> Option<(Serial, String)> {
         let address = pod.map(|pod| match pod.ip() {
             IpAddr::V4(ip) => [&pod.port().to_be_bytes()[..], &ip.octets()].concat(),
@@ -59,6 +59,12 @@ impl Seal {
         });
         Some((serial, pod))
     }
+}
+
+/// Whether it could be a connection's id, here or on AWS, from where an application may have stored some.
+pub(super) fn is_well_formed_id(id: &str) -> bool {
+    let (digits, lengths) = id.strip_suffix('=').map_or((id, 38..=62), |digits| (digits, 15..=15));
+    lengths.contains(&digits.len()) && digits.bytes().all(|c| c.is_ascii_alphanumeric() || b"-_+/".contains(&c))
 }
 
 fn id_purpose(stage: &Stage) -> String {

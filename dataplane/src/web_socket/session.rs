@@ -11,7 +11,6 @@ use http::{HeaderMap, Method, Response, Uri, Version, header};
 use hyper::upgrade::{OnUpgrade, Upgraded};
 use hyper_util::rt::TokioIo;
 use portico_config::{self as wire, ApiKind};
-use serde_json::json;
 use tokio::io::AsyncWriteExt;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout};
@@ -24,6 +23,7 @@ use crate::error::{GatewayError, Outcome, ResponseType};
 use crate::exchange::{Caller, Event, EventKind, Exchange, Inbound, Payload};
 use crate::headers::value_of;
 use crate::pipeline;
+use crate::response::socket_error;
 use crate::state::sockets::{CloseReason, Mailbox, Serial};
 use crate::steps::{access, integration};
 use crate::telemetry::{Count, Series};
@@ -221,6 +221,7 @@ impl Session {
             host,
             uri: &uri,
             path: "/",
+            prefix_bytes: 0,
             hops: 0,
         };
         let mut headers = HeaderMap::from_iter([(header::HOST, value_of(host))]);
@@ -263,21 +264,20 @@ impl Session {
             .into_body()
             .bytes()
             .filter(|_| exchange.route.is_some_and(|route| route.two_way));
-        if let Some(reply) = error.or(answer).filter(|reply| !reply.is_empty())
-            && !self.mailbox.post(reply)
-        {
-            self.mailbox.close(CloseReason::new(1008, "Too many unread messages"));
+        let Some(reply) = error.or(answer).filter(|reply| !reply.is_empty()) else { return };
+        match self.mailbox.post(reply) {
+            // The stage counts it when it is sent.
+            true => exchange.measure_route(|counts| counts.add(Count::WebSocketMessages)),
+            false => self.mailbox.close(CloseReason::new(1008, "Too many unread messages")),
         }
     }
 
     fn error_frame(&self, exchange: &Exchange, error: &GatewayError) -> Bytes {
-        let frame = match error.kind {
-            ResponseType::BadRequestBody => {
-                json!({"message": "Bad request body", "connectionId": self.id, "messageId": exchange.ids.extended()})
-            }
-            _ => json!({"message": error.message, "connectionId": self.id, "requestId": exchange.request_id()}),
+        let message = match error.kind {
+            ResponseType::UnsupportedMediaType => "Internal server error",
+            _ => &error.message,
         };
-        frame.to_string().into()
+        socket_error(message, &self.id, exchange.request_id()).into()
     }
 }
 

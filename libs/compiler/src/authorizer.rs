@@ -53,7 +53,9 @@ fn identity_sources(spec: &AuthorizerSpec, at: &At) -> Vec<Expression> {
         for text in list.split(',').map(str::trim).filter(|text| !text.is_empty()) {
             let parse = if text.starts_with('$') { interpolated } else { rest_source };
             let Some(source) = at.at(index).check(parse(text, Phase::Request)) else { continue };
-            let usable = |term: &portico_config::Term| !matches!(term.source(), Source::Body | Source::Literal);
+            let usable = |term: &portico_config::Term| {
+                !matches!(term.source(), Source::Body | Source::Literal | Source::Parameter)
+            };
             if !source.terms.iter().all(usable) {
                 at.at(index)
                     .error("expected a header, query or path parameter, a stage variable or a context variable");
@@ -105,7 +107,8 @@ fn function(spec: &AuthorizerSpec, sources: &[Expression], at: &At) -> Function 
         tls: None,
     };
     let ttl_seconds = if sources.is_empty() { 0 } else { ttl.unwrap_or(300) };
-    Function { token, target: Some(target), ttl_seconds, payload_v2, simple_responses: spec.enable_simple_responses }
+    let (simple_responses, ttl_is_default) = (spec.enable_simple_responses, ttl.is_none());
+    Function { token, target: Some(target), ttl_seconds, payload_v2, simple_responses, ttl_is_default }
 }
 
 fn jwt(namespace: &str, spec: &AuthorizerSpec, at: &At) -> Jwt {

@@ -1,15 +1,14 @@
 //! DomainNames.
 
-use std::collections::BTreeMap;
-
-use portico_config::{Domain, MutualTls, item};
-use portico_crds::{ApiKind, DomainNameSpec, Kind, Spec, Status};
+use portico_config::{Domain, MutualTls, PrivateDomain, item};
+use portico_crds::{ApiKind, DomainNameSpec, EndpointType, Kind, NameRef, Spec, Status};
+use portico_iam::PolicyKind;
 
 use crate::diagnostic::At;
 use crate::input::Installation;
 use crate::node::{DomainPart, Node};
-use crate::tls;
 use crate::view::{Output, View, part_name};
+use crate::{principal, tls};
 
 /// Why no DomainName may have a host.
 pub(crate) enum BadHost {
@@ -56,12 +55,30 @@ pub(crate) fn compile(view: &View, spec: &DomainNameSpec, at: &At, output: &mut 
         mutual_tls(view, mutual, &at.at("mutualTlsAuthentication")).unwrap_or_default()
     });
     let tls_policy = Some(tls::policy(spec.security_policy.as_deref(), spec.endpoint_access_mode, at));
-    let domain =
-        Domain { host: host.clone(), certificate, tls_policy, mutual_tls, mappings: mappings(view, spec, at, output) };
-    let node = Node::named(part_name(view.key), view.namespace(), item::Kind::Domain(domain));
+    let mut domain = Domain { host: host.clone(), certificate, tls_policy, mutual_tls, ..Domain::default() };
+    add_mappings(view, spec, at, &mut domain, output);
+    let node = Node::named(part_name(view.key), view.namespace(), public_or_private(view, spec, at, domain));
     output.report.parts.push(node.name());
     output.domain = Some(DomainPart { host, node });
     output.report.status = Some(Box::new(Status { address: view.environment().address.clone(), ..Status::default() }));
+}
+
+/// A mistake here leaves the domain private, with a policy that admits nobody.
+fn public_or_private(view: &View, spec: &DomainNameSpec, at: &At, domain: Domain) -> item::Kind {
+    let is_private = spec.endpoint_configuration.as_ref().is_some_and(|it| it.types.contains(&EndpointType::Private));
+    let policy = match (&spec.policy, is_private) {
+        (None, false) => return item::Kind::Domain(domain),
+        (Some(policy), true) => principal::policy(policy, PolicyKind::Resource, &at.at("policy")),
+        (None, true) => at.at("policy").check(Err("a private domain needs a policy")),
+        (Some(_), false) => at.at("policy").check(Err("only a domain with the endpoint type PRIVATE has a policy")),
+    };
+    let Installation { partition, region, account_id, .. } = view.installation();
+    let id = spec.domain_name_id.as_ref().unwrap_or(&view.key.name);
+    let arn = format!("arn:{partition}:execute-api:{region}:{account_id}:/domainnames/{}+{id}", domain.host);
+    // The pods write the ARN into each resource of the policy.
+    let policy =
+        policy.filter(|text| at.at("policy").spend(arn.len() * text.matches("execute-api:").count()).is_some());
+    item::Kind::PrivateDomain(PrivateDomain { domain: Some(domain), policy: policy.unwrap_or_default(), arn })
 }
 
 fn mutual_tls(view: &View, spec: &portico_crds::MutualTls, at: &At) -> Option<MutualTls> {
@@ -75,28 +92,43 @@ fn mutual_tls(view: &View, spec: &portico_crds::MutualTls, at: &At) -> Option<Mu
     Some(MutualTls { truststore_pem: truststore.into(), revocation_lists_pem: lists.into() })
 }
 
-fn mappings(view: &View, spec: &DomainNameSpec, at: &At, output: &mut Output) -> BTreeMap<String, String> {
-    let (mut mappings, mut protocols) = (BTreeMap::new(), Vec::new());
+fn add_mappings(view: &View, spec: &DomainNameSpec, at: &At, domain: &mut Domain, output: &mut Output) {
+    let mut kinds = Vec::new();
     for (index, mapping) in spec.api_mappings.iter().enumerate() {
-        let (at, stage) = (at.at("apiMappings").at(index), &mapping.stage_ref.name);
+        let at = at.at("apiMappings").at(index);
+        let (mut stage, mut api_host) = (String::new(), None);
+        match (&mapping.stage_ref, &mapping.api_ref) {
+            (Some(NameRef { name }), None) => {
+                match view.sibling(Kind::Stage, name).and_then(|stored| stored.spec()) {
+                    Some(Spec::Stage(spec)) => kinds.push(spec.api_ref.kind),
+                    _ => at.at("stageRef").not_found(format!("there is no Stage `{name}`")),
+                }
+                output.report.parts.push(part_name(&view.key.sibling(Kind::Stage, name)));
+                stage.clone_from(name);
+            }
+            (None, Some(api)) => {
+                let key = view.key.sibling(api.kind, &api.name);
+                match view.object(&key) {
+                    Some(_) => api_host = Some(view.installation().host_of(&key)),
+                    None => at.at("apiRef").not_found(format!("there is no {} `{}`", key.kind, api.name)),
+                }
+                kinds.push(api.kind);
+            }
+            _ => at.error("give either stageRef or apiRef"),
+        }
         let path = mapping.base_path.as_deref().filter(|path| *path != "(none)").unwrap_or("").trim_matches('/');
         let plain = path.bytes().all(|c| c.is_ascii_alphanumeric() || b"$-_.+!*'()/".contains(&c));
         if !plain || path.contains("//") || path.split('/').any(|segment| matches!(segment, "." | "..")) {
             at.at("basePath").error("a base path has letters, digits and $-_.+!*'() in segments divided by /");
-        } else if mappings.contains_key(path) {
+        } else if domain.mappings.contains_key(path) {
             at.at("basePath").conflict(format!("`/{path}` is mapped twice"));
         } else {
-            // Kept even if the Stage is missing, so that its requests do not fall to a shorter base path.
-            mappings.insert(path.to_owned(), stage.clone());
+            // Kept even if it leads nowhere, so that its requests do not fall to a shorter base path.
+            domain.mappings.insert(path.to_owned(), stage);
+            domain.apis.extend(api_host.map(|host| (path.to_owned(), host)));
         }
-        match view.sibling(Kind::Stage, stage).and_then(|stored| stored.spec()) {
-            Some(Spec::Stage(spec)) => protocols.push(spec.api_ref.kind == ApiKind::WebSocketApi),
-            _ => at.at("stageRef").not_found(format!("there is no Stage `{stage}`")),
-        }
-        output.report.parts.push(part_name(&view.key.sibling(Kind::Stage, stage)));
     }
-    if protocols.contains(&true) && protocols.contains(&false) {
+    if kinds.contains(&ApiKind::WebSocketApi) && kinds.iter().any(|kind| *kind != ApiKind::WebSocketApi) {
         at.at("apiMappings").warn("AWS does not let WebSocket APIs share a domain with other kinds");
     }
-    mappings
 }

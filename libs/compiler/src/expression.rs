@@ -56,6 +56,9 @@ fn variable(name: &str, phase: Phase, pick: Pick) -> Result<Option<Term>, String
         }
         return message_part(rest, request.is_some(), pick).map(Some).map_err(|error| format!("`{name}`: {error}"));
     }
+    if let Some(parameter) = name.strip_prefix("method.input.params.").filter(|parameter| !parameter.is_empty()) {
+        return Ok(Some(term(Source::Parameter, parameter, pick)));
+    }
     // `['key']` is another way to write `.key`.
     let dotted = name.replace("['", ".").replace("']", "");
     if let Some(variable) = dotted.strip_prefix("stageVariables.") {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use portico_config::route_settings::{CacheControlStrategy, LoggingLevel};
 use portico_config::{AccessLog, Cache, Canary, RouteSelector, RouteSettings, Stage, item, target};
-use portico_crds::{self as crds, ApiKind, CacheStore, Kind, StageSpec, Status};
+use portico_crds::{self as crds, ApiKind, CacheStore, Kind, Spec, StageSpec, Status};
 
 use crate::diagnostic::{At, Severity};
 use crate::expression::{Phase, interpolated};
@@ -119,6 +119,8 @@ fn publish(view: &View, spec: &StageSpec, main: &Release, canary: Option<&Releas
         name: spec.stage_name.clone(),
         api: main.api.name.clone(),
         host: host.clone(),
+        custom_domains_only: main.api.kind == Kind::HttpApi
+            && matches!(view.object(&main.api).and_then(|api| api.spec()), Some(Spec::Api(api)) if api.disable_execute_api_endpoint == Some(true)),
         deployment: main.node.name(),
         variables: spec.variables.clone(),
         canary: spec.canary_settings.as_ref().zip(canary).map(|(settings, release)| Canary {

@@ -93,9 +93,10 @@ pub(crate) fn compile_key(view: &View, object: &Object, spec: &ApiKeySpec, at: &
         return at.at("id").conflict(format!("the older ApiKey `{}` has the id `{id}`", winner.name));
     }
     // A disabled key is still a part, so that Ready says when every pod has stopped taking it.
-    let plans = if spec.enabled == Some(false) { Vec::new() } else { plans.iter().map(part_name).collect() };
+    let disabled = spec.enabled == Some(false);
+    let plans = if disabled { Vec::new() } else { plans.iter().map(part_name).collect() };
     output.report.parts.extend(plans.iter().cloned());
-    let key = ApiKey { id, digest: digest.to_vec().into(), plans, created: object.created };
+    let key = ApiKey { id, digest: digest.to_vec().into(), plans, created: object.created, disabled };
     output.publish(Node::named(part_name(view.key), namespace, item::Kind::ApiKey(key)));
 }
 

@@ -33,7 +33,7 @@ pub enum RenderError {
     /// The render went over its [`Budget`](crate::Budget).
     #[error("{0}")]
     Budget(String),
-    /// The template did something that throws in Java, or set an override twice.
+    /// The template did something that throws in Java.
     #[error("{0}")]
     Failed(String),
 }

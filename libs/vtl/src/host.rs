@@ -72,9 +72,9 @@ impl Overrides {
         bytes
     }
 
-    /// The status as the template gave it, which need not be a number.
+    /// The status as the template gave it. As on AWS, only a whole number counts, and not text such as `"404"`.
     pub fn response_status(&self) -> Option<String> {
-        self.response.get("status").map(text)
+        self.response.get("status").filter(|status| status.is_i64()).map(text)
     }
 }
 

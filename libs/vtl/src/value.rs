@@ -160,6 +160,14 @@ pub(crate) enum MapKind {
     Context,
     /// Part of an override, in which each key can be set once.
     Override,
+    /// A request's headers, in which a name of another case is found too.
+    Headers,
+}
+
+impl MapKind {
+    pub(crate) fn is_of_context(self) -> bool {
+        matches!(self, Self::Context | Self::Override)
+    }
 }
 
 pub(crate) struct List<'a> {
@@ -186,6 +194,18 @@ pub(crate) struct Heap<'a> {
 }
 
 impl<'a> Heap<'a> {
+    /// A map's value under a name, or null.
+    pub(crate) fn member(&mut self, map: usize, name: &str) -> Flow<Value<'a>> {
+        let map = &self.maps[map];
+        if map.kind != MapKind::Headers || map.named(name).is_some() {
+            return Ok(map.named(name).cloned().unwrap_or(Value::Null));
+        }
+        self.meter.scan(map.entries.len() * (32 + name.len()))?;
+        let is_named = |key: &Value| matches!(key, Value::Str(key) if key.eq_ignore_ascii_case(name));
+        let key = map.entries.keys().find(|key| is_named(key));
+        Ok(key.and_then(|key| map.entries.get(key)).cloned().unwrap_or(Value::Null))
+    }
+
     pub(crate) fn text(&mut self, text: &str) -> Flow<Value<'a>> {
         self.meter.allocate(text.len() + 32)?;
         Ok(Value::Str(Text::Shared(text.into())))

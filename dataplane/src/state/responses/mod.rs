@@ -15,7 +15,7 @@ use portico_config::Cache;
 use portico_counters::{StageCache, Store};
 
 use self::flight::Flights;
-pub(crate) use self::flight::{Flight, Role};
+pub(crate) use self::flight::Role;
 use self::memory::{Memory, Owner};
 use self::seal::Seal;
 use crate::config::{Fleet, Stage};

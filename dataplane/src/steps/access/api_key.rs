@@ -27,9 +27,12 @@ fn refuse(reason: &str) -> GatewayError {
 pub(super) fn look_up(exchange: &mut Exchange, value: String) -> Outcome<()> {
     let key =
         exchange.tenant.api_keys.get(&sha256(value.as_bytes())).ok_or_else(|| refuse("the API key is unknown"))?;
+    if key.disabled {
+        return Err(refuse(&format!("the API key `{}` is disabled", key.id)));
+    }
     let mut plans = key.plans.iter().filter_map(|name| exchange.tenant.plans.get(name));
     let plan = plans.find(|plan| plan.stages.contains_key(&exchange.stage.spec.id));
-    let plan = plan.ok_or_else(|| refuse("the API key is disabled, or none of its plans covers this stage"))?;
+    let plan = plan.ok_or_else(|| refuse(&format!("the API key `{}` has no plan that covers this stage", key.id)))?;
     exchange.note("API key", || format!("{} in plan {}", key.id, plan.name));
     exchange.caller.key = Some(Box::new(PresentedKey { value, key: key.clone(), plan: plan.clone() }));
     Ok(())

@@ -38,7 +38,8 @@ pub(super) async fn authorize(
     }
     let load = ask(exchange, services.client, function, identity);
     let answer = async {
-        if function.ttl.is_zero() {
+        // AWS asks about every handshake.
+        if function.ttl.is_zero() || (function.ttl_is_default && exchange.event.is_some()) {
             return Ok(load.await?.grant);
         }
         let (stage, variant) = (&exchange.stage.spec, exchange.variant);
@@ -66,6 +67,9 @@ async fn ask(
     let reply = integration::fetch(exchange, client, &destination, request, MOST_RESULT_BYTES)
         .await
         .map_err(|error| unreachable(error.reason()))?;
+    if exchange.test_invocation.is_some() {
+        exchange.note_data("Authorizer response", || exchange.loggable(&reply.body));
+    }
     let (simple, plain_http) = (function.simple_responses, matches!(destination.uri, Uri::Url(_)));
     let result =
         exchange.compute_with(&reply, move |exchange, reply| interpret(exchange, reply, simple, plain_http)).await;

@@ -54,13 +54,27 @@ async fn fetch_keys(
     if jwt.cognito {
         url = well_known("jwks.json");
     } else if url.is_empty() {
-        let discovery = get(exchange, client, jwt, well_known("openid-configuration")).await?;
-        let document = discovery.json(exchange).map_err(|error| error.reason().to_owned())?;
+        let discovery = get(exchange, client, jwt, well_known("openid-configuration")).await;
+        let document = discovery.as_ref().ok().map(|reply| reply.json(exchange)).transpose();
+        let document = document.map_err(|error| error.reason().to_owned())?.flatten();
         let member = |name| document?.get(name)?.as_str();
-        if member("issuer").map(|named| named.trim_end_matches('/')) != Some(issuer.trim_end_matches('/')) {
-            return Err("the discovery document is for another issuer".into());
-        }
-        url = member("jwks_uri").ok_or("the discovery document has no jwks_uri")?.to_owned();
+        url = match member("jwks_uri") {
+            Some(_)
+                if member("issuer").map(|named| named.trim_end_matches('/')) != Some(issuer.trim_end_matches('/')) =>
+            {
+                return Err("the discovery document is for another issuer".into());
+            }
+            Some(named) => named.to_owned(),
+            // As on AWS, an issuer need have no more than this.
+            None => {
+                let undiscovered =
+                    discovery.as_ref().err().map_or("the discovery document has no jwks_uri", String::as_str);
+                let keys = get(exchange, client, jwt, well_known("jwks.json"))
+                    .await
+                    .and_then(|it| SigningKeys::parse(&it.body));
+                return keys.map_err(|failure| format!("{undiscovered}; and {failure}"));
+            }
+        };
     }
     SigningKeys::parse(&get(exchange, client, jwt, url).await?.body)
 }

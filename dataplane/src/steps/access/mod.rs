@@ -1,6 +1,7 @@
 //! Who a request is from, and whether they may make it.
 
 mod api_key;
+mod endpoint;
 mod function;
 mod issuers;
 mod policy;
@@ -10,9 +11,11 @@ mod token;
 use std::sync::Arc;
 use std::time::Instant;
 
+use portico_config::ApiKind;
 use portico_java_regex::JavaRegex;
 
 pub(crate) use self::api_key::check_api_key;
+pub(crate) use self::endpoint::{admit_at_endpoint, has_endpoint_policies};
 pub(crate) use self::policy::require as require_permission;
 use crate::config::{AuthorizerKind, Route};
 use crate::error::{Outcome, ResponseType};
@@ -20,7 +23,7 @@ use crate::exchange::{Call, Exchange};
 use crate::state::AuthorizerState;
 use crate::upstream::Client;
 
-const INVOKE: &str = "execute-api:Invoke";
+pub(crate) const INVOKE: &str = "execute-api:Invoke";
 
 /// What authorizers need.
 #[derive(Clone, Copy)]
@@ -32,7 +35,10 @@ pub(crate) struct Services<'a> {
 pub(crate) async fn authorize(exchange: &mut Exchange<'_>, services: Services<'_>, route: &Route) -> Outcome<()> {
     let started = Instant::now();
     let outcome = async {
-        policy::before_authentication(exchange, INVOKE).await?;
+        if route.iam && exchange.test_invocation.is_some() && !signature::is_present(exchange) {
+            exchange.note("Signature", || "skipped, as a test invocation needs none".into());
+            return Ok(());
+        }
         if route.iam {
             exchange.read_body(route).await?;
             let authenticated = exchange.compute(signature::authenticate).await;
@@ -40,6 +46,7 @@ pub(crate) async fn authorize(exchange: &mut Exchange<'_>, services: Services<'_
             exchange.caller.principal = Some(authenticated?);
         }
         if let Some(authorizer) = &route.authorizer {
+            policy::before_authentication(exchange, INVOKE).await?;
             let identity = exchange.compute(identity).await?;
             let grant = match &authorizer.kind {
                 AuthorizerKind::Function(function) => {
@@ -69,6 +76,9 @@ pub(crate) async fn admit_anonymous(exchange: &Exchange<'_>) -> Outcome<()> {
 /// For the gateway's own APIs: the request must be signed, by a Principal that is allowed `action`.
 pub(crate) async fn authorize_signed(exchange: &mut Exchange<'_>, action: &'static str) -> Outcome<()> {
     exchange.caller.principal = Some(exchange.compute(signature::authenticate).await?);
+    if has_endpoint_policies(exchange) {
+        admit_at_endpoint(exchange, action).await?;
+    }
     policy::require(exchange, action).await
 }
 
@@ -102,8 +112,12 @@ pub(crate) async fn recheck_caller(exchange: &mut Exchange<'_>) -> Outcome<()> {
     Ok(())
 }
 
-/// The values of the authorizer's identity sources, which must all be there.
+/// The values of the authorizer's identity sources, which must all be there. As on AWS, a REST API's REQUEST
+/// authorizer needs them only as the key of its cache.
 fn identity(exchange: &Exchange) -> Outcome<Vec<String>> {
+    let Some(authorizer) = &exchange.routed()?.authorizer else { return Ok(Vec::new()) };
+    let is_optional = exchange.deployment().kind == ApiKind::Rest
+        && matches!(&authorizer.kind, AuthorizerKind::Function(function) if !function.token && function.ttl.is_zero());
     let value = |source: &crate::config::Expression| {
         let name = || source.terms.first().map_or("", |term| &term.text);
         // Of two values the gateway would check one, and a backend might believe the other.
@@ -118,9 +132,10 @@ fn identity(exchange: &Exchange) -> Outcome<Vec<String>> {
         let value = exchange.scope().text(source).filter(|value| !value.trim().is_empty());
         value
             .map(String::from)
+            .or_else(|| is_optional.then(String::new))
             .ok_or_else(|| ResponseType::Unauthorized.because(format!("the identity source `{}` is missing", name())))
     };
-    exchange.routed()?.authorizer.iter().flat_map(|authorizer| &authorizer.identity_sources).map(value).collect()
+    authorizer.identity_sources.iter().map(value).collect()
 }
 
 /// How many of the texts match an identityValidationExpression.

@@ -58,6 +58,10 @@ pub(super) fn authenticate(exchange: &Exchange) -> Outcome<Arc<Principal>> {
     Ok(principal.clone())
 }
 
+pub(super) fn is_present(exchange: &Exchange) -> bool {
+    Signature::parse(&exchange.headers, exchange.uri.query().unwrap_or_default()).is_ok_and(|found| found.is_some())
+}
+
 /// Otherwise a presigned GET could be turned into a DELETE.
 fn signs_override(exchange: &Exchange) -> bool {
     let in_header = exchange

@@ -44,12 +44,36 @@ pub(super) async fn authorize(
     Ok(grant)
 }
 
+/// On an HTTP API, says why in `WWW-Authenticate`.
+fn challenge(exchange: &Exchange, error: GatewayError, code: &str, description: &str) -> GatewayError {
+    if !exchange.is_http_api() {
+        return error;
+    }
+    let quoted = |text: &str| text.replace(['"', '\\'], "'");
+    let scopes = quoted(&exchange.route.map(|route| route.scopes.join(" ")).unwrap_or_default());
+    let text = format!(r#"Bearer scope="{scopes}" error="{code}" error_description="{}""#, quoted(description));
+    error.with_header(header::WWW_AUTHENTICATE, value_of(&text))
+}
+
 fn invalid(exchange: &Exchange, reason: impl std::fmt::Display) -> GatewayError {
-    let error = ResponseType::Unauthorized.because(reason);
-    if exchange.is_http_api() {
-        error.with_header(header::WWW_AUTHENTICATE, value_of("Bearer error=\"invalid_token\""))
-    } else {
-        error
+    challenge(exchange, ResponseType::Unauthorized.because(&reason), "invalid_token", &reason.to_string())
+}
+
+fn unverified(exchange: &Exchange, jwt: &JwtAuthorizer, error: TokenError) -> GatewayError {
+    let is_user_pool = jwt.cognito && !exchange.is_http_api();
+    match error {
+        // Clients match this text, to know when to refresh.
+        TokenError::Expired if is_user_pool => invalid(exchange, error).with_message("The incoming token has expired"),
+        TokenError::Signature if is_user_pool => {
+            ResponseType::AccessDenied.because(error).with_message("Access Denied")
+        }
+        TokenError::Audience => challenge(
+            exchange,
+            ResponseType::Unauthorized.because(error),
+            "invalid_token",
+            "the token does not have a valid audience",
+        ),
+        _ => invalid(exchange, error),
     }
 }
 
@@ -118,7 +142,7 @@ async fn verify(
             let newer = Box::pin(signing_keys(exchange, services, jwt, issuer, true)).await?;
             verified = check(newer).await?;
         }
-        let claims = verified.map_err(|error| invalid(exchange, error))?;
+        let claims = verified.map_err(|error| unverified(exchange, jwt, error))?;
         let now = exchange.received.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64();
         let remaining = claims
             .get("exp")
@@ -160,7 +184,8 @@ async fn check_use(
         return Ok(());
     }
     let kind = if jwt.cognito { ResponseType::Unauthorized } else { ResponseType::AccessDenied };
-    Err(kind.because("the token has none of the route's scopes"))
+    let reason = "the token has none of the route's scopes";
+    Err(challenge(exchange, kind.because(reason), "insufficient_scope", reason))
 }
 
 fn check_cedar(exchange: &Exchange, (grant, issuer): &(Arc<Grant>, String)) -> Outcome<()> {

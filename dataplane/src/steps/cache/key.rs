@@ -31,6 +31,10 @@ pub(super) fn of(exchange: &Exchange, ttl: u32, sealed_by: Option<&Key>) -> Outc
     hasher.list([variant.deployment.settings.revision.as_bytes(), &variant.binding, &[variant.is_canary.into()]]);
     hasher.list([ttl.to_be_bytes()]);
     hasher.list(sealed_by);
+    // Older pods keep the mapped response in the same Redis, and neither may read the other's entry.
+    if route.integration.has_templates() || !route.integration.status_mappings.is_empty() {
+        hasher.list(["answer"]);
+    }
     let space = if route.cache_namespace.is_empty() { &route.key } else { &route.cache_namespace };
     hasher.list([space, exchange.method.as_str(), exchange.sent_method().as_str(), exchange.path]);
     hasher.list(exchange.headers.get_all(header::ACCEPT));

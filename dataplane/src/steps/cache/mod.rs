@@ -1,4 +1,5 @@
 //! The response cache. It stands in front of the integration, so every check on the caller has already been made.
+//! It keeps the backend's answer, of which each caller's response is made afresh.
 
 mod key;
 
@@ -9,11 +10,12 @@ use portico_config::route_settings::CacheControlStrategy;
 
 use crate::body::Body;
 use crate::config::Route;
-use crate::error::{GatewayError, Outcome};
+use crate::error::{GatewayError, Outcome, ResponseType};
 use crate::exchange::Exchange;
-use crate::state::responses::{Flight, Location, ResponseCache, Role, entry};
+use crate::headers::FUNCTION_ERROR;
+use crate::state::responses::{Location, ResponseCache, Role, entry};
 use crate::steps::access::require_permission;
-use crate::steps::integration;
+use crate::steps::integration::{self, Prepared};
 use crate::telemetry::Count;
 use crate::upstream::Client;
 
@@ -59,6 +61,9 @@ async fn cached(
     {
         (refresh, warn) = match exchange.settings.cache_control_strategy {
             _ if denial.status.is_server_error() => return Err(denial),
+            CacheControlStrategy::Fail if exchange.caller.principal.is_none() && exchange.caller.grant.is_none() => {
+                return Err(ResponseType::MissingAuthenticationToken.because("only a signed request may invalidate"));
+            }
             CacheControlStrategy::Fail => return Err(denial),
             CacheControlStrategy::SucceedWithResponseHeader => (false, true),
             CacheControlStrategy::SucceedWithoutResponseHeader => (false, false),
@@ -68,11 +73,23 @@ async fn cached(
     let sealed_by = seal.as_ref().map(|seal| seal.id());
     let key = exchange.compute(move |exchange| key::of(exchange, ttl, sealed_by.as_ref())).await?;
     let location = responses.locate(exchange.stage, cache, key, ttl, seal);
+    let prepared = integration::prepare(exchange, client, route).await?;
     let role =
         if refresh { Role::Fetch(responses.flights.solo(location.key)) } else { look_up(responses, &location).await };
     let mut response = match role {
-        Role::Served(entry) => hit(exchange, &location, entry)?,
-        Role::Fetch(flight) => fetch(exchange, client, route, &location, flight, refresh).await?,
+        Role::Served(entry) => {
+            integration::map_answer(exchange, route, prepared, hit(exchange, &location, entry)?).await?
+        }
+        Role::Fetch(flight) => {
+            exchange.measure(|counts| counts.add(Count::CacheMisses));
+            exchange.note("Cache", || if refresh { "invalidated" } else { "miss" }.into());
+            let (outcome, entry) = fetch(exchange, client, route, prepared).await;
+            if entry.is_some() || refresh {
+                location.set(entry.clone()).await;
+            }
+            flight.complete(entry);
+            outcome?
+        }
     };
     if warn {
         response.headers_mut().append(header::WARNING, IGNORED);
@@ -115,21 +132,21 @@ fn hit(exchange: &Exchange, location: &Location, entry: Bytes) -> Outcome<Respon
     entry::decode(entry).ok_or_else(|| GatewayError::configuration("a cached response cannot be read"))
 }
 
+/// The response, and the backend's answer if that may be kept.
 async fn fetch(
     exchange: &mut Exchange<'_>,
     client: &Client,
     route: &Route,
-    location: &Location<'_>,
-    flight: Flight<'_>,
-    refresh: bool,
-) -> Outcome<Response<Body>> {
-    exchange.measure(|counts| counts.add(Count::CacheMisses));
-    exchange.note("Cache", || if refresh { "invalidated" } else { "miss" }.into());
-    let mut outcome = integration::call(exchange, client, route).await;
-    let entry = outcome.as_mut().ok().and_then(entry::encode);
-    if entry.is_some() || refresh {
-        location.set(entry.clone()).await;
-    }
-    flight.complete(entry);
-    outcome
+    prepared: Prepared,
+) -> (Outcome<Response<Body>>, Option<Bytes>) {
+    let mut answer = match integration::ask(exchange, client, route, &prepared).await {
+        Ok(answer) => answer,
+        failed => return (failed, None),
+    };
+    let has_failed = answer.headers().contains_key(FUNCTION_ERROR);
+    let entry = entry::encode(&mut answer).filter(|_| !has_failed);
+    let outcome = integration::map_answer(exchange, route, prepared, answer).await;
+    let is_shareable =
+        outcome.as_ref().is_ok_and(|it| it.status().is_success() && !it.headers().contains_key(header::SET_COOKIE));
+    (outcome, entry.filter(|_| is_shareable))
 }

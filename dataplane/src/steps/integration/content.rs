@@ -48,15 +48,18 @@ pub(super) fn convert(body: &Bytes, binary: bool, wanted_binary: bool, handling:
     }
 }
 
-/// Runs a body through a template. The template reads text, and its output is decoded if binary is asked for.
+/// Runs a body through a template, whose output is decoded if binary is asked for. It reads a binary body as base64,
+/// unless that is text anyway and the other side does not ask for text, as under the binary type `*/*`.
 pub(super) fn through_template(
     body: &Bytes,
     binary: bool,
     handling: ContentHandling,
+    wants_text: bool,
     render: impl FnOnce(&str) -> Outcome<String>,
 ) -> Outcome<Bytes> {
     cost::copying(body.len())?;
-    let output = if binary && handling == ContentHandling::ToText {
+    let needs_encoding = || handling == ContentHandling::AsIs && (wants_text || std::str::from_utf8(body).is_err());
+    let output = if binary && (handling == ContentHandling::ToText || needs_encoding()) {
         render(&encode(body))?
     } else {
         render(&String::from_utf8_lossy(body))?

@@ -8,16 +8,16 @@ use http::{HeaderMap, HeaderValue, Method, Request, Response, StatusCode, header
 use portico_config::ApiKind;
 use portico_config::integration::{Kind, Passthrough};
 use portico_config::target::{Service, Uri};
-use portico_vtl::{Overrides, RenderError, Template};
+use portico_vtl::{Overrides, ParamKind, RenderError, Template};
 
 use super::outbound::{override_name, replace_header};
-use super::send::{call_backend, into_reply};
+use super::send::{OverriddenNames, call_backend, into_reply};
 use super::{Outbound, content, final_status, is_function_error};
 use crate::body::Body;
 use crate::config::{Destination, Expression, Integration, IntegrationResponse, Route, Templates};
 use crate::cost;
 use crate::error::{GatewayError, Outcome, ResponseType};
-use crate::exchange::{Exchange, Reply, Scope};
+use crate::exchange::{Call, Exchange, Reply, Scope};
 use crate::headers::{API_ID, JSON, mapped_response_name, replace, value_of};
 use crate::response::json_response;
 use crate::text::{Query, media_type};
@@ -25,8 +25,10 @@ use crate::upstream::Client;
 
 /// What the request template made.
 #[derive(Clone)]
-struct Rendered {
+pub(super) struct Rendered {
     body: Bytes,
+    /// None for a mock.
+    destination: Option<Arc<Destination>>,
     /// None if the template set none.
     overrides: Option<Arc<Overrides>>,
     override_bytes: usize,
@@ -38,16 +40,49 @@ impl Rendered {
     }
 }
 
-pub(super) async fn call(exchange: &Exchange<'_>, client: &Client, route: &Route) -> Outcome<Response<Body>> {
-    let (integration, rendered) = (&route.integration, exchange.compute(render_request).await?);
+pub(super) async fn render(exchange: &Exchange<'_>, client: &Client, route: &Route) -> Outcome<Rendered> {
+    let mut rendered = exchange.compute(render_request).await?;
     reserve(exchange, &rendered.body, route.max_request_bytes)?;
-    let (reply, from_lambda) = if integration.kind == Kind::Mock {
-        let status = exchange.compute_with(&rendered.body, |_, body| mock_status(body)).await?;
-        exchange.note("Mock", || format!("status {}", status.as_u16()));
-        (Reply::new(status, HeaderMap::new(), Bytes::new()), false)
-    } else {
-        send(exchange, client, route, &rendered).await?
+    if route.integration.kind != Kind::Mock {
+        let destination = route.integration.target.destination(exchange.binding(client));
+        rendered.destination = Some(destination.map_err(GatewayError::configuration)?);
+    }
+    Ok(rendered)
+}
+
+pub(super) async fn ask(
+    exchange: &Exchange<'_>,
+    client: &Client,
+    route: &Route,
+    rendered: &Rendered,
+    started: Instant,
+) -> Outcome<Response<Body>> {
+    let Some(destination) = &rendered.destination else {
+        let mut answer = Response::default();
+        *answer.status_mut() = exchange.compute_with(&rendered.body, |_, body| mock_status(body)).await?;
+        exchange.note("Mock", || format!("status {}", answer.status().as_u16()));
+        exchange.record.borrow_mut().integration = Some(Call::ended(started, &Ok(())));
+        return Ok(answer);
     };
+    let input = (destination.clone(), rendered.clone());
+    let mut request = exchange.compute_with(&input, outbound).await?.map(Body::Whole);
+    let answer = call_backend(exchange, client, route, destination, &mut request, started).await?;
+    let mut answer = answer.whole(exchange, route).await?;
+    // A cookie that no client gets must not keep the answer out of a cache.
+    if answer.headers().contains_key(header::SET_COOKIE) && !route.integration.maps_response_header("set-cookie") {
+        answer.headers_mut().remove(header::SET_COOKIE);
+    }
+    Ok(answer)
+}
+
+pub(super) async fn map_answer(
+    exchange: &Exchange<'_>,
+    route: &Route,
+    rendered: Rendered,
+    answer: Response<Body>,
+) -> Outcome<Response<Body>> {
+    let (integration, reply) = (&route.integration, into_reply(answer));
+    let from_lambda = rendered.destination.as_ref().is_some_and(|it| matches!(it.uri, Uri::Function(_)));
     // A WebSocket route that sends nothing back needs no integration response.
     if exchange.event.is_some() && integration.responses.is_empty() {
         let failed = from_lambda && (is_function_error(&reply) || !reply.status.is_success());
@@ -88,7 +123,12 @@ fn render_request(exchange: &Exchange) -> Outcome<Rendered> {
     let mut overrides = Overrides::default();
     let body = request_body(exchange, &exchange.routed()?.integration, &mut overrides)?;
     let override_bytes = overrides.bytes();
-    Ok(Rendered { body, overrides: (override_bytes > 0).then(|| Arc::new(overrides)), override_bytes })
+    Ok(Rendered {
+        body,
+        destination: None,
+        overrides: (override_bytes > 0).then(|| Arc::new(overrides)),
+        override_bytes,
+    })
 }
 
 fn request_body(exchange: &Exchange, integration: &Integration, overrides: &mut Overrides) -> Outcome<Bytes> {
@@ -105,7 +145,7 @@ fn request_body(exchange: &Exchange, integration: &Integration, overrides: &mut 
         Passthrough::Never => false,
     };
     match chosen {
-        Some(Some(template)) => content::through_template(&exchange.body, binary, handling, |text| {
+        Some(Some(template)) => content::through_template(&exchange.body, binary, handling, false, |text| {
             exchange.render(template, text, overrides).map_err(|error| match error {
                 RenderError::MalformedBody(reason) => {
                     ResponseType::BadRequestBody.because(reason).with_message("Could not parse request body into json")
@@ -144,16 +184,6 @@ fn mock_status(request: &Bytes) -> Outcome<StatusCode> {
     status.ok_or_else(|| GatewayError::configuration("a mock's request template must give a statusCode"))
 }
 
-/// The backend's answer, and whether that is a function's.
-async fn send(exchange: &Exchange<'_>, client: &Client, route: &Route, rendered: &Rendered) -> Outcome<(Reply, bool)> {
-    let destination =
-        route.integration.target.destination(exchange.binding(client)).map_err(GatewayError::configuration)?;
-    let input = (destination, rendered.clone());
-    let (mut request, destination) = (exchange.compute_with(&input, outbound).await?.map(Body::Whole), &input.0);
-    let answer = call_backend(exchange, client, route, destination, &mut request, Instant::now()).await?;
-    Ok((into_reply(answer.whole(exchange, route).await?), matches!(destination.uri, Uri::Function(_))))
-}
-
 fn outbound(exchange: &Exchange, (destination, rendered): &(Arc<Destination>, Rendered)) -> Outcome<Request<Bytes>> {
     let (route, deployment) = (exchange.routed()?, exchange.deployment());
     let (integration, to_lambda) = (&route.integration, matches!(destination.uri, Uri::Function(_)));
@@ -177,12 +207,18 @@ fn outbound(exchange: &Exchange, (destination, rendered): &(Arc<Destination>, Re
     }
     carry_transformed(exchange, route, &mut outbound);
     outbound.map(exchange.scope(), &integration.mappings, to_lambda)?;
-    outbound.apply(&rendered.overrides()?, to_lambda)?;
+    let overrides = rendered.overrides()?;
+    outbound.apply(&overrides, to_lambda)?;
     if matches!(destination.uri, Uri::Function(_) | Uri::Service(_)) {
         // A signed request must be for the host that it goes to.
         outbound.headers.remove(header::HOST);
     }
-    outbound.finish(destination)
+    let mut request = outbound.finish(destination)?;
+    if rendered.overrides.is_some() {
+        let names = overrides.request(ParamKind::Header).into_iter().map(|(name, _)| name);
+        request.extensions_mut().insert(OverriddenNames(names.collect()));
+    }
+    Ok(request)
 }
 
 fn name_action(service: &Service, outbound: &mut Outbound) {
@@ -216,7 +252,7 @@ fn select<'r>(
     from_lambda: bool,
 ) -> Outcome<&'r IntegrationResponse> {
     if from_lambda && !reply.status.is_success() {
-        return Err(super::lambda_proxy::not_invoked(reply));
+        return Err(super::lambda_proxy::not_invoked(exchange, reply));
     }
     let subject = match from_lambda {
         true if is_function_error(reply) => {
@@ -255,17 +291,19 @@ fn respond(
     };
     let (binary, handling) = (content::has_binary_type(exchange, &reply.headers), chosen.content_handling);
     let body = match template {
-        Some((_, Some(template))) => content::through_template(&reply.body, binary, handling, |text| {
-            exchange
-                .render(template, text, overrides)
-                .map_err(|error| GatewayError::configuration(format!("the response template: {error}")))
-        })?,
+        Some((_, Some(template))) => {
+            content::through_template(&reply.body, binary, handling, !content::accepts_binary(exchange), |text| {
+                exchange
+                    .render(template, text, overrides)
+                    .map_err(|error| GatewayError::configuration(format!("the response template: {error}")))
+            })?
+        }
+        Some((_, None)) if exchange.event.is_some() && exchange.routed()?.integration.kind == Kind::Mock => {
+            return Err(GatewayError::configuration("as on AWS, a WebSocket mock's response template cannot be empty"));
+        }
         _ => content::convert(&reply.body, binary, content::accepts_binary(exchange), handling)?,
     };
     let mut response = json_response(chosen.status, body);
-    if let Some((media_type, _)) = template.filter(|(key, _)| key.contains('/') && !key.contains('*')) {
-        response.headers_mut().insert(header::CONTENT_TYPE, value_of(media_type));
-    }
     for mapping in &chosen.headers {
         if let Some(name) = mapping.header.as_ref().and_then(mapped_response_name) {
             scope.map_header(mapping, &name, response.headers_mut());

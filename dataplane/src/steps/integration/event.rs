@@ -1,16 +1,56 @@
 //! The events that Lambda functions get, in payload formats 1.0 and 2.0.
 
-use http::header;
+use std::borrow::Cow;
+
+use http::{HeaderMap, header};
+use portico_config::mapping::Place;
 use serde_json::{Map, Value, json};
 
 use super::content;
-use crate::exchange::EventKind;
-use crate::exchange::Exchange;
+use crate::config::{Integration, Mapping};
+use crate::exchange::{EventKind, Exchange};
 use crate::state::grant::Grant;
-use crate::text::{header_text, media_type, percent_decoded};
+use crate::text::{Query, header_text, media_type, percent_decoded};
 
-pub(super) fn for_integration(exchange: &Exchange, payload_v2: bool) -> Value {
-    let mut event = if payload_v2 { version_2(exchange) } else { version_1(exchange) };
+/// The request as a function is told of it.
+struct Told<'a> {
+    headers: HeaderMap,
+    query: Query<'a>,
+    /// In place of the event's usual path.
+    path: Option<String>,
+}
+
+impl<'a> Told<'a> {
+    fn new(exchange: &'a Exchange, mappings: &'a [Mapping]) -> Self {
+        let (mut headers, mut query) = (exchange.forwarded_headers(|_| true), Query(exchange.query.0.as_ref().into()));
+        if exchange.is_http_api() {
+            headers.insert(header::CONTENT_LENGTH, exchange.body.len().into());
+        }
+        let (scope, mut path) = (exchange.scope(), None);
+        for mapping in mappings {
+            match (mapping.place, &mapping.header) {
+                (_, Some(name)) => scope.map_header(mapping, name, &mut headers),
+                (Place::Query, _) => scope.map_query(mapping, &mut query),
+                (Place::Path, _) => {
+                    let mapped = mapping.values.first().map(|value| scope.path_text(value)).unwrap_or_default();
+                    path = Some(format!("/{}", mapped.trim_start_matches('/')));
+                }
+                _ => {}
+            }
+        }
+        Self { headers, query, path }
+    }
+}
+
+pub(super) fn for_integration(exchange: &Exchange, integration: &Integration) -> Value {
+    let payload_v2 = integration.payload_v2;
+    let mut told = Told::new(exchange, if exchange.is_http_api() { &integration.mappings } else { &[] });
+    if !exchange.is_http_api() {
+        told.headers.remove(header::CONTENT_LENGTH);
+    } else if !payload_v2 {
+        told.path.get_or_insert_with(|| exchange.uri.path().to_owned());
+    }
+    let mut event = if payload_v2 { version_2(exchange, told) } else { version_1(exchange, told) };
     let encoded = !exchange.body.is_empty() && is_binary(exchange);
     if encoded {
         event["body"] = json!(content::encode(&exchange.body));
@@ -24,10 +64,14 @@ pub(super) fn for_integration(exchange: &Exchange, payload_v2: bool) -> Value {
 }
 
 pub(crate) fn for_authorizer(exchange: &Exchange, payload_v2: bool) -> Value {
+    let mut told = Told::new(exchange, &[]);
+    // The body has yet to be read.
+    told.headers
+        .extend(exchange.headers.get(header::CONTENT_LENGTH).map(|length| (header::CONTENT_LENGTH, length.clone())));
     if payload_v2 {
-        return version_2(exchange);
+        return version_2(exchange, told);
     }
-    let mut event = version_1(exchange);
+    let mut event = version_1(exchange, told);
     if let Some(members) = event.as_object_mut() {
         for name in ["queryStringParameters", "multiValueQueryStringParameters", "stageVariables"] {
             members.entry(name).or_insert(Value::Null);
@@ -51,7 +95,7 @@ fn is_binary(exchange: &Exchange) -> bool {
     let kind = media_type(&exchange.headers, &header::CONTENT_TYPE);
     let text =
         kind.starts_with("text/") || ["json", "xml", "javascript", "yaml"].iter().any(|ending| kind.ends_with(ending));
-    !text || std::str::from_utf8(&exchange.body).is_err()
+    !text || !exchange.headers.contains_key(header::CONTENT_TYPE) || std::str::from_utf8(&exchange.body).is_err()
 }
 
 /// Lists of values by name, in the order of first appearance.
@@ -74,8 +118,8 @@ fn stage_variables(exchange: &Exchange) -> Value {
     map_or_null(exchange.variant.variables.iter().map(|(name, value)| (name, json!(value))))
 }
 
-fn version_1(exchange: &Exchange) -> Value {
-    let event = http_request(exchange);
+fn version_1(exchange: &Exchange, told: Told) -> Value {
+    let event = http_request(exchange, told);
     match &exchange.event {
         Some(happened) => web_socket(exchange, &happened.kind, event),
         None => event,
@@ -88,6 +132,12 @@ fn web_socket(exchange: &Exchange, kind: &EventKind, mut event: Value) -> Value 
         disconnectStatusCode disconnectReason stage connectedAt requestTimeEpoch identity requestId domainName \
         connectionId apiId";
     event["requestContext"] = members_of_context(exchange, &CONTEXT.split(' ').collect::<Vec<_>>());
+    if let EventKind::Disconnect(_) = kind {
+        // As on AWS: these four, and three of them empty.
+        let headers = [("Host", exchange.host), ("x-api-key", ""), ("X-Forwarded-For", ""), ("x-restapi", "")];
+        event["headers"] = headers.into_iter().collect();
+        event["multiValueHeaders"] = headers.into_iter().map(|(name, value)| (name, json!([value]))).collect();
+    }
     if let Value::Object(members) = &mut event {
         members.retain(|name, value| match name.as_str() {
             "resource" | "path" | "httpMethod" => false,
@@ -98,11 +148,10 @@ fn web_socket(exchange: &Exchange, kind: &EventKind, mut event: Value) -> Value 
     event
 }
 
-fn http_request(exchange: &Exchange) -> Value {
+fn http_request(exchange: &Exchange, told: Told) -> Value {
     let (http_api, spell) = (exchange.is_http_api(), exchange.speller());
-    let forwarded = exchange.forwarded_headers(|name| http_api || name != "content-length");
-    let headers = grouped(forwarded.iter().map(|(name, value)| (spell(name.as_str()), header_text(value).into())));
-    let query = grouped(exchange.query.pairs().into_owned());
+    let headers = grouped(told.headers.iter().map(|(name, value)| (spell(name.as_str()), header_text(value).into())));
+    let query = grouped(told.query.pairs().into_owned());
     let [(headers, multi_headers), (query, multi_query)] = [headers, query].map(|groups| {
         let last = map_or_null(groups.iter().map(|(name, values)| (name, json!(values.last()))));
         (last, map_or_null(groups.into_iter().map(|(name, values)| (name, values.into()))))
@@ -133,18 +182,23 @@ fn http_request(exchange: &Exchange) -> Value {
         ],
     );
     match exchange.caller.grant.as_deref() {
-        Some(Grant::Token(claims)) if http_api => context["authorizer"] = token(claims),
+        Some(Grant::Token(claims)) if http_api => context["authorizer"] = token(exchange, claims),
         Some(Grant::Function(_)) if !http_api => {
             context["authorizer"]["integrationLatency"] = json!(exchange.context_at("authorizer.latency"))
         }
         _ => {}
     }
-    let mut event = json!({
-        "resource": context["resourcePath"],
-        "path": if http_api { exchange.uri.path() } else { path_below_stage(exchange) },
-        "httpMethod": exchange.method.as_str(),
-    });
-    let path_variables = map_or_null(exchange.path_variables().map(|(name, value)| (name, json!(value))));
+    let path = match told.path {
+        Some(path) => {
+            context["path"] = json!(path);
+            path.into()
+        }
+        // As on AWS, a custom domain's base path stays in a REST API's `path`, and a stage's name does not.
+        None if http_api || exchange.domain.is_some() => exchange.whole_path(),
+        None => exchange.path.into(),
+    };
+    let mut event = json!({"resource": context["resourcePath"], "path": path, "httpMethod": exchange.method.as_str()});
+    let path_variables = path_variables(exchange);
     for (name, value) in [
         ("headers", headers),
         ("multiValueHeaders", multi_headers),
@@ -162,22 +216,24 @@ fn http_request(exchange: &Exchange) -> Value {
     event
 }
 
-/// As on AWS, a custom domain's base path stays in `path`, and a stage's name does not.
-fn path_below_stage<'a>(exchange: &Exchange<'a>) -> &'a str {
-    if exchange.domain.is_some() { exchange.uri.path() } else { exchange.path }
+/// Only an HTTP API decodes them.
+fn path_variables(exchange: &Exchange) -> Value {
+    let text = |value| if exchange.is_http_api() { percent_decoded(value) } else { value.into() };
+    map_or_null(exchange.path_variables().map(|(name, value)| (name, json!(text(value)))))
 }
 
-fn token(claims: &portico_jwt::Claims) -> Value {
-    json!({"claims": Grant::claims_as_text(claims, true), "scopes": Some(portico_jwt::scopes(claims)).filter(|scopes| !scopes.is_empty())})
+/// As on AWS, the scopes are given only where the route asks for some.
+fn token(exchange: &Exchange, claims: &portico_jwt::Claims) -> Value {
+    let scopes = exchange.route.filter(|route| !route.scopes.is_empty()).map(|_| portico_jwt::scopes(claims));
+    json!({"claims": Grant::claims_as_text(claims, true, false), "scopes": scopes})
 }
 
-fn version_2(exchange: &Exchange) -> Value {
+fn version_2(exchange: &Exchange, Told { headers, query, path }: Told) -> Value {
     let joined = |groups: indexmap::IndexMap<String, Vec<String>>| {
         map_or_null(groups.into_iter().map(|(name, values)| (name, values.join(",").into())))
     };
-    let mut forwarded = exchange.forwarded_headers(|name| name != "cookie");
-    forwarded.insert(header::CONTENT_LENGTH, exchange.body.len().into());
-    let cookie_lines: Vec<_> = exchange.headers.get_all(header::COOKIE).iter().map(header_text).collect();
+    let cookie_lines: Vec<_> = headers.get_all(header::COOKIE).iter().map(header_text).collect();
+    let other_lines = headers.iter().filter(|(name, _)| *name != header::COOKIE);
     let cookies: Vec<_> = cookie_lines
         .iter()
         .flat_map(|line| line.split(';'))
@@ -185,18 +241,20 @@ fn version_2(exchange: &Exchange) -> Value {
         .filter(|cookie| !cookie.is_empty())
         .collect();
     // As on AWS, a custom domain's base path is not in `rawPath`, and a named stage is.
-    let raw_path = match exchange.domain {
-        Some(_) if exchange.stage.spec.name == "$default" => exchange.path.to_owned(),
-        Some(_) => format!("/{}{}", exchange.stage.spec.name, exchange.path),
-        None => exchange.uri.path().to_owned(),
-    };
+    let path = path.map(Cow::from).unwrap_or_else(|| match exchange.domain {
+        Some(_) if exchange.stage.spec.name == "$default" => exchange.path.into(),
+        Some(_) => format!("/{}{}", exchange.stage.spec.name, exchange.path).into(),
+        None => exchange.whole_path(),
+    });
+    // Despite its name, it is decoded.
+    let raw_path = percent_decoded(&path);
     let mut context = members_of_context(
         exchange,
         &["accountId", "apiId", "domainName", "domainPrefix", "requestId", "routeKey", "stage"],
     );
     context["http"] = json!({
         "method": exchange.method.as_str(),
-        "path": percent_decoded(&raw_path),
+        "path": raw_path,
         "protocol": exchange.context("protocol"),
         "sourceIp": exchange.source_ip,
         "userAgent": exchange.headers.get(header::USER_AGENT).map(header_text).unwrap_or_default(),
@@ -213,18 +271,12 @@ fn version_2(exchange: &Exchange) -> Value {
         ("version", json!("2.0")),
         ("routeKey", context["routeKey"].clone()),
         ("rawPath", json!(raw_path)),
-        ("rawQueryString", json!(exchange.query.0)),
+        ("rawQueryString", json!(query.0)),
         ("cookies", json!(Some(cookies).filter(|cookies| !cookies.is_empty()))),
-        (
-            "headers",
-            joined(grouped(forwarded.iter().map(|(name, value)| (name.to_string(), header_text(value).into())))),
-        ),
-        ("queryStringParameters", joined(grouped(exchange.query.pairs().into_owned()))),
+        ("headers", joined(grouped(other_lines.map(|(name, value)| (name.to_string(), header_text(value).into()))))),
+        ("queryStringParameters", joined(grouped(query.pairs().into_owned()))),
         ("requestContext", context),
-        (
-            "pathParameters",
-            map_or_null(exchange.path_variables().map(|(name, value)| (name, json!(percent_decoded(value))))),
-        ),
+        ("pathParameters", path_variables(exchange)),
         ("stageVariables", stage_variables(exchange)),
     ];
     members.into_iter().filter(|(_, value)| !value.is_null()).collect()
@@ -232,7 +284,7 @@ fn version_2(exchange: &Exchange) -> Value {
 
 fn authorizer_2(exchange: &Exchange) -> Option<Value> {
     Some(match exchange.caller.grant.as_deref() {
-        Some(Grant::Token(claims)) => json!({"jwt": token(claims)}),
+        Some(Grant::Token(claims)) => json!({"jwt": token(exchange, claims)}),
         Some(Grant::Function(result)) => json!({"lambda": Some(&result.context).filter(|context| !context.is_empty())}),
         None => {
             let identity = exchange.caller.principal.as_ref().and_then(|_| exchange.context("identity"))?;

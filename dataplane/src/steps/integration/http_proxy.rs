@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use bytes::Bytes;
-use http::{Method, Request, Response, header};
+use http::{HeaderValue, Method, Request, Response, header};
 use portico_config::target::Uri;
 
 use super::send::{Answer, call_backend};
@@ -13,9 +13,9 @@ use crate::body::Body;
 use crate::config::{Destination, Route};
 use crate::error::{GatewayError, Outcome};
 use crate::exchange::{Exchange, Payload};
-use crate::headers::{API_ID, FORWARDED_PROTO, proxied_response, value_of};
+use crate::headers::{API_ID, FORWARDED_FOR, FORWARDED_PORT, FORWARDED_PROTO, proxied_response, value_of};
 use crate::linger::Lingering;
-use crate::text::{Query, header_text};
+use crate::text::Query;
 use crate::upstream::Client;
 
 pub(super) async fn call(
@@ -41,12 +41,13 @@ fn outbound(exchange: &Exchange, destination: &Arc<Destination>) -> Outcome<Requ
         (exchange.is_http_api(), exchange.deployment(), &exchange.routed()?.integration);
     let mut headers = exchange.forwarded_headers(|name| match name {
         "host" => destination.host.is_none(),
-        "via" => http_api,
-        "content-length" => false,
+        "via" | "content-length" => false,
         _ => true,
     });
     if http_api {
-        let scheme = headers.get(FORWARDED_PROTO).map(header_text).unwrap_or_default();
+        // As on AWS, `Forwarded` takes their place.
+        [FORWARDED_FOR, FORWARDED_PORT, FORWARDED_PROTO].iter().for_each(|name| drop(headers.remove(*name)));
+        let scheme = if exchange.is_secure() { "https" } else { "http" };
         let client = if exchange.source_ip.is_ipv6() {
             format!("\"[{}]\"", exchange.source_ip)
         } else {
@@ -54,6 +55,7 @@ fn outbound(exchange: &Exchange, destination: &Arc<Destination>) -> Outcome<Requ
         };
         let host = exchange.host.replace(['"', ';', ',', ' '], "");
         headers.insert(header::FORWARDED, value_of(&format!("for={client};host={host};proto={scheme}")));
+        headers.insert(header::VIA, HeaderValue::from_static("HTTP/1.1 AmazonAPIGateway"));
     } else {
         headers.insert(API_ID, deployment.api_id.clone());
         headers.entry(header::USER_AGENT).or_insert_with(|| deployment.user_agent.clone());
@@ -62,7 +64,7 @@ fn outbound(exchange: &Exchange, destination: &Arc<Destination>) -> Outcome<Requ
     let mut outbound = Outbound::new(method, headers, Query(exchange.query.0.as_ref().into()), Bytes::new());
     if destination.uri == Uri::Private {
         // As on AWS, a listener gets the whole path, with the stage in it.
-        outbound.path = Some(exchange.uri.path().to_owned());
+        outbound.path = Some(exchange.whole_path().into_owned());
     }
     outbound.map(exchange.scope(), &integration.mappings, false)?;
     outbound.finish(destination)

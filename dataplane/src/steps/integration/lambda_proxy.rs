@@ -16,7 +16,7 @@ use super::{Outbound, content, event, final_status, is_function_error};
 use crate::body::Body;
 use crate::config::Route;
 use crate::cost;
-use crate::error::{GatewayError, Outcome};
+use crate::error::{GatewayError, Outcome, ResponseType};
 use crate::exchange::EventKind;
 use crate::exchange::{Exchange, Reply};
 use crate::headers::{proxied_response, value_of};
@@ -51,7 +51,7 @@ pub(super) async fn call(exchange: &Exchange<'_>, client: &Client, route: &Route
 
 fn payload(exchange: &Exchange) -> Outcome<Vec<u8>> {
     cost::parsing(exchange.body.len() / 2 + 8 * exchange.query.0.len())?;
-    let event = event::for_integration(exchange, exchange.routed()?.integration.payload_v2);
+    let event = event::for_integration(exchange, &exchange.routed()?.integration);
     serde_json::to_vec(&event).map_err(GatewayError::configuration)
 }
 
@@ -60,9 +60,14 @@ pub(super) fn require_post(method: &Method) -> Outcome<()> {
     if method == Method::POST { Ok(()) } else { Err(GatewayError::configuration("a function is invoked with POST")) }
 }
 
-pub(super) fn not_invoked(reply: &Reply) -> GatewayError {
+pub(super) fn not_invoked(exchange: &Exchange, reply: &Reply) -> GatewayError {
     let kind = reply.headers.get(crate::headers::ERROR_TYPE).map(crate::text::header_text).unwrap_or_default();
-    GatewayError::configuration(format!("Lambda refused the invocation with {} {kind}", reply.status))
+    let reason = format!("Lambda refused the invocation with {} {kind}", reply.status);
+    match reply.status {
+        StatusCode::PAYLOAD_TOO_LARGE => ResponseType::RequestTooLarge.because(reason),
+        StatusCode::TOO_MANY_REQUESTS if exchange.is_http_api() => GatewayError::unavailable(reason),
+        _ => GatewayError::configuration(reason),
+    }
 }
 
 fn malformed(reason: impl std::fmt::Display) -> GatewayError {
@@ -72,7 +77,7 @@ fn malformed(reason: impl std::fmt::Display) -> GatewayError {
 fn buffered(exchange: &Exchange, reply: &Reply) -> Outcome<Response<Bytes>> {
     let payload_v2 = exchange.routed()?.integration.payload_v2;
     if !reply.status.is_success() {
-        return Err(not_invoked(reply));
+        return Err(not_invoked(exchange, reply));
     }
     if is_function_error(reply) {
         let kind = reply.json(exchange)?.and_then(|error| error["errorType"].as_str()).unwrap_or("an error");
@@ -80,7 +85,16 @@ fn buffered(exchange: &Exchange, reply: &Reply) -> Outcome<Response<Bytes>> {
     }
     // Only `$connect` answers an HTTP request. For a WebSocket's other events any result will do.
     let answers_frame = exchange.event.as_ref().is_some_and(|event| event.kind != EventKind::Connect);
-    let result = match reply.parsed(exchange)?.map_err(malformed)? {
+    let parsed = reply.parsed(exchange)?;
+    // As on AWS, a function that streams gives a buffered route its status and headers, and no body.
+    if parsed.is_err()
+        && let Ok(Some((Value::Object(metadata), _))) = Prelude::default().push(reply.body.clone())
+    {
+        return Ok(
+            head_of(exchange, &metadata, headers_of(exchange, &metadata, Format::Stream)?)?.map(|()| Bytes::new())
+        );
+    }
+    let result = match parsed.map_err(malformed)? {
         Value::Null if answers_frame => return Ok(Response::default()),
         Value::Object(result)
             if answers_frame && (result.contains_key("statusCode") || result.contains_key("body")) =>
@@ -88,10 +102,10 @@ fn buffered(exchange: &Exchange, reply: &Reply) -> Outcome<Response<Bytes>> {
             result
         }
         _ if answers_frame => return Ok(json_response(StatusCode::OK, reply.body.clone())),
-        Value::Object(result) if !payload_v2 || result.contains_key("statusCode") => result,
+        Value::Object(result) if !exchange.is_http_api() || result.contains_key("statusCode") => result,
         Value::String(text) if payload_v2 => return Ok(json_response(StatusCode::OK, text.clone())),
         _ if payload_v2 => return Ok(json_response(StatusCode::OK, reply.body.clone())),
-        _ => return Err(malformed("it is not an object")),
+        _ => return Err(malformed("it is not an object with a statusCode")),
     };
     let known = |key: &&String| {
         matches!(key.as_str(), "statusCode" | "headers" | "multiValueHeaders" | "body" | "isBase64Encoded")
@@ -106,7 +120,8 @@ fn buffered(exchange: &Exchange, reply: &Reply) -> Outcome<Response<Bytes>> {
         }
         text => Bytes::from(text.unwrap_or_default()),
     };
-    let mut response = head_of(exchange, result, payload_v2)?.map(|()| body);
+    let headers = headers_of(exchange, result, if payload_v2 { Format::Two } else { Format::One })?;
+    let mut response = head_of(exchange, result, headers)?.map(|()| body);
     if exchange.is_http_api() && !response.body().is_empty() {
         response.headers_mut().entry(header::CONTENT_TYPE).or_insert(value_of("text/plain; charset=utf-8"));
     }
@@ -115,7 +130,7 @@ fn buffered(exchange: &Exchange, reply: &Reply) -> Outcome<Response<Bytes>> {
 
 async fn streamed(exchange: &Exchange<'_>, route: &Route, mut output: FunctionOutput) -> Outcome<Response<Body>> {
     let invalid = |reason: &dyn std::fmt::Display| {
-        GatewayError::configuration(format!("the function's stream has no valid prelude: {reason}"))
+        GatewayError::bad_gateway(format!("the function's stream has no valid prelude: {reason}"))
     };
     let mut prelude = Prelude::default();
     let metadata = loop {
@@ -128,7 +143,14 @@ async fn streamed(exchange: &Exchange<'_>, route: &Route, mut output: FunctionOu
             break metadata;
         }
     };
-    let head = head_of(exchange, metadata.as_object().ok_or_else(|| invalid(&"it is not an object"))?, true)?;
+    let metadata = metadata.as_object().ok_or_else(|| invalid(&"it is not an object"))?;
+    let mut listed = headers_of(exchange, metadata, Format::Stream)?;
+    output.owed = declared_length(&listed)?;
+    listed.remove(header::CONTENT_LENGTH);
+    let head = head_of(exchange, metadata, listed)?;
+    if let Some(call) = &mut exchange.record.borrow_mut().integration {
+        call.latency = call.started.elapsed();
+    }
     Ok(head.map(|()| timed(output, exchange, route)))
 }
 
@@ -140,8 +162,26 @@ fn scalar(value: &Value) -> Outcome<String> {
     }
 }
 
-/// The status and headers of a result.
-fn head_of(exchange: &Exchange, result: &Map<String, Value>, with_cookies: bool) -> Outcome<Response<()>> {
+/// Which members of a result hold headers.
+#[derive(Clone, Copy, PartialEq)]
+enum Format {
+    /// `headers` and `multiValueHeaders`.
+    One,
+    /// `headers` and `cookies`.
+    Two,
+    /// All three.
+    Stream,
+}
+
+fn declared_length(headers: &HeaderMap) -> Outcome<Option<u64>> {
+    let mut lengths = headers.get_all(header::CONTENT_LENGTH).iter().map(|value| value.to_str().ok()?.parse().ok());
+    match (lengths.next(), lengths.next()) {
+        (Some(None), _) | (_, Some(_)) => Err(malformed("its Content-Length is not one number")),
+        (length, None) => Ok(length.flatten()),
+    }
+}
+
+fn headers_of(exchange: &Exchange, result: &Map<String, Value>, format: Format) -> Outcome<HeaderMap> {
     let member = |name: &str| result.get(name).filter(|value| !value.is_null());
     let entries = |name: &str| {
         let object =
@@ -159,15 +199,26 @@ fn head_of(exchange: &Exchange, result: &Map<String, Value>, with_cookies: bool)
         }
         Ok(())
     };
-    let cookies = member("cookies").filter(|_| with_cookies).map(|cookies| ("set-cookie", cookies));
-    for (name, values) in entries("multiValueHeaders")?.map(|(name, values)| (name.as_str(), values)).chain(cookies) {
-        let values = values.as_array().ok_or_else(|| malformed(format!("the values of {name} are not a list")))?;
-        values.iter().filter(|value| !value.is_null()).try_for_each(|value| add(name, value, false))?;
+    // A value that is in both members is sent once.
+    let singles_first = exchange.is_http_api() && format == Format::One;
+    if singles_first {
+        entries("headers")?.try_for_each(|(name, value)| add(name, value, false))?;
     }
-    entries("headers")?.try_for_each(|(name, value)| add(name, value, true))?;
+    let lists = (format != Format::Two).then(|| entries("multiValueHeaders")).transpose()?.into_iter().flatten();
+    let cookies = member("cookies").filter(|_| format != Format::One).map(|cookies| ("set-cookie", cookies));
+    for (name, values) in lists.map(|(name, values)| (name.as_str(), values)).chain(cookies) {
+        let values = values.as_array().ok_or_else(|| malformed(format!("the values of {name} are not a list")))?;
+        values.iter().filter(|value| !value.is_null()).try_for_each(|value| add(name, value, singles_first))?;
+    }
+    if !singles_first {
+        entries("headers")?.try_for_each(|(name, value)| add(name, value, true))?;
+    }
+    Ok(headers)
+}
 
+fn head_of(exchange: &Exchange, result: &Map<String, Value>, headers: HeaderMap) -> Outcome<Response<()>> {
     let mut response = Response::new(());
-    if let Some(status) = member("statusCode") {
+    if let Some(status) = result.get("statusCode").filter(|status| !status.is_null()) {
         *response.status_mut() =
             final_status(&scalar(status)?).ok_or_else(|| malformed("statusCode is not a status"))?;
     }

@@ -10,6 +10,8 @@ mod send;
 mod stream;
 mod subtype;
 
+use std::time::Instant;
+
 use http::{HeaderMap, Response, StatusCode};
 use portico_config::integration::Kind;
 use portico_config::mapping::Place;
@@ -21,18 +23,48 @@ use crate::body::Body;
 use crate::config::Route;
 use crate::error::{Outcome, ResponseType};
 use crate::exchange::{Exchange, Reply, Scope};
+use crate::headers::FUNCTION_ERROR;
 use crate::upstream::Client;
 
+/// What a request template made. Other integrations have nothing to prepare.
+pub(crate) struct Prepared(Option<Box<custom::Rendered>>);
+
 pub(crate) async fn call(exchange: &mut Exchange<'_>, client: &Client, route: &Route) -> Outcome<Response<Body>> {
-    let started = std::time::Instant::now();
+    if !route.integration.has_templates() && route.integration.status_mappings.is_empty() {
+        return ask(exchange, client, route, &Prepared(None)).await;
+    }
+    Box::pin(async {
+        let prepared = prepare(exchange, client, route).await?;
+        let answer = ask(exchange, client, route, &prepared).await?;
+        map_answer(exchange, route, prepared, answer).await
+    })
+    .await
+}
+
+pub(crate) async fn prepare(exchange: &Exchange<'_>, client: &Client, route: &Route) -> Outcome<Prepared> {
+    if !route.integration.has_templates() {
+        return Ok(Prepared(None));
+    }
+    let (started, rendered) = (Instant::now(), custom::render(exchange, client, route).await);
+    rendered.map(|it| Prepared(Some(it.into()))).inspect_err(|error| send::record_failure(exchange, started, error))
+}
+
+/// The backend's answer, with nothing in it that the gateway makes for one caller. This is what a cache keeps.
+pub(crate) async fn ask(
+    exchange: &mut Exchange<'_>,
+    client: &Client,
+    route: &Route,
+    prepared: &Prepared,
+) -> Outcome<Response<Body>> {
+    let started = Instant::now();
     let outcome = {
         let called = std::pin::pin!(async {
             // All but the plain proxy are boxed, which keeps its future small.
-            match route.integration.kind {
-                Kind::HttpProxy => http_proxy::call(exchange, client, route, started).await,
-                Kind::LambdaProxy => Box::pin(lambda_proxy::call(exchange, client, route)).await,
-                Kind::Subtype => Box::pin(subtype::call(exchange, client, route)).await,
-                Kind::Http | Kind::Aws | Kind::Mock => Box::pin(custom::call(exchange, client, route)).await,
+            match (&prepared.0, route.integration.kind) {
+                (Some(rendered), _) => Box::pin(custom::ask(exchange, client, route, rendered, started)).await,
+                (None, Kind::LambdaProxy) => Box::pin(lambda_proxy::call(exchange, client, route)).await,
+                (None, Kind::Subtype) => Box::pin(subtype::call(exchange, client, route)).await,
+                (None, _) => http_proxy::call(exchange, client, route, started).await,
             }
         });
         client.timers.until(started + route.integration.timeout, called).await
@@ -41,17 +73,26 @@ pub(crate) async fn call(exchange: &mut Exchange<'_>, client: &Client, route: &R
         Err(ResponseType::IntegrationTimeout
             .because(format!("the backend took more than {:?}", route.integration.timeout)))
     });
-    send::record_end(exchange, started, &outcome);
-    let mut response = outcome?;
-    if !route.integration.status_mappings.is_empty() {
-        Box::pin(map_by_status(exchange, route, &mut response)).await?;
+    outcome.inspect_err(|error| send::record_failure(exchange, started, error))
+}
+
+/// Makes this caller's response of a backend's answer.
+pub(crate) async fn map_answer(
+    exchange: &Exchange<'_>,
+    route: &Route,
+    prepared: Prepared,
+    mut answer: Response<Body>,
+) -> Outcome<Response<Body>> {
+    if let Some(rendered) = prepared.0 {
+        let (started, response) = (Instant::now(), custom::map_answer(exchange, route, *rendered, answer).await);
+        answer = response.inspect_err(|error| send::record_failure(exchange, started, error))?;
     }
-    exchange.check_expansion()?;
-    Ok(response)
+    map_by_status(exchange, route, &mut answer).await?;
+    exchange.check_expansion().map(|()| answer)
 }
 
 pub(crate) fn is_function_error(reply: &Reply) -> bool {
-    reply.headers.contains_key("x-amz-function-error")
+    reply.headers.contains_key(FUNCTION_ERROR)
 }
 
 /// An HTTP API's response parameters.

@@ -16,7 +16,8 @@ use crate::cost;
 use crate::error::{GatewayError, Outcome, ResponseType};
 use crate::exchange::Scope;
 use crate::headers::{JSON, is_hop_by_hop, replace, value_of};
-use crate::text::{Query, has_dot_segment, percent_decoded, percent_encoded};
+use crate::paths::has_dot_segment;
+use crate::text::{Query, percent_decoded, percent_encoded};
 
 /// The most that a `Uri` holds. A variable that is repeated could otherwise multiply a header without bound.
 const MOST_TARGET_BYTES: usize = u16::MAX as usize;

@@ -4,15 +4,17 @@ use std::time::{Instant, SystemTime};
 
 use bytes::Bytes;
 use http::{Method, Request, Response, header};
+use portico_config::integration::Kind;
+use portico_config::target::Uri;
 
 use crate::body::{Body, gather};
 use crate::config::{Destination, Route, Signing};
 use crate::cost;
 use crate::error::{GatewayError, Outcome};
 use crate::exchange::{Call, Exchange, Reply, Sent};
-use crate::headers::REQUEST_ID;
+use crate::headers::{FORWARDING_NAMES, REQUEST_ID};
 use crate::text::header_text;
-use crate::upstream::{Client, ResponseBody};
+use crate::upstream::{Client, HeadNames, ResponseBody};
 
 fn declare_empty_body(request: &mut Request<Body>) {
     if request.body().len() == Some(0) && matches!(*request.method(), Method::POST | Method::PUT | Method::PATCH) {
@@ -112,13 +114,21 @@ pub(super) async fn call_backend(
     let answer = match exchange.test_invocation.and_then(|invocation| invocation.options.stub.clone()) {
         Some(stub) => Answer::Whole(stub.map(Body::Whole)),
         None => {
+            let overridden = request.extensions_mut().remove();
             finish(exchange, destination, request).await?;
-            match client.send(&destination.dial, request).await? {
+            let speller = |names: &mut HeadNames| spell(exchange, route, overridden.as_ref(), names);
+            match client.send_spelled(&destination.dial, request, &speller).await? {
                 response if response.status().is_informational() => {
                     return Err(GatewayError::bad_gateway("the backend switched protocols"));
                 }
                 response if route.integration.idle_timeout.is_some() => Answer::Streaming(response),
-                opened => Answer::Whole(read(exchange, opened, route.max_response_bytes).await?),
+                opened => {
+                    // Only a log can ask for this, and reading the clock is not free.
+                    if exchange.stage.access_log.is_some() {
+                        exchange.record.borrow_mut().time_to_head = Some(started.elapsed());
+                    }
+                    Answer::Whole(read(exchange, opened, route.max_response_bytes).await?)
+                }
             }
         }
     };
@@ -140,8 +150,34 @@ pub(super) async fn call_backend(
         request_id,
         error: None,
     };
-    exchange.record.borrow_mut().integration = Some(call);
+    let mut record = exchange.record.borrow_mut();
+    (record.integration, record.called_function) = (Some(call), matches!(destination.uri, Uri::Function(_)));
     Ok(answer)
+}
+
+/// The headers that a template set, as it spelled them.
+#[derive(Clone)]
+pub(super) struct OverriddenNames(pub(super) Vec<String>);
+
+/// As on AWS, a header keeps the case in which the client or the API's owner wrote it.
+fn spell(exchange: &Exchange, route: &Route, overridden: Option<&OverriddenNames>, names: &mut HeadNames) {
+    match route.integration.kind {
+        Kind::HttpProxy => {
+            exchange.connection.heads().inspect(|heads| heads.names().for_each(|name| names.spell(name)));
+            let own =
+                if exchange.is_http_api() { &["X-Amzn-Trace-Id", "Forwarded", "Via"] } else { &FORWARDING_NAMES[..] };
+            own.iter().for_each(|name| names.spell(name.as_bytes()));
+        }
+        Kind::Http | Kind::Aws => {
+            let own = ["Accept", "User-Agent", "Content-Type", "X-Amzn-Trace-Id", "Host"];
+            own.iter().for_each(|name| names.spell(name.as_bytes()));
+        }
+        _ => return,
+    }
+    let mapped = route.integration.mappings.iter().filter(|it| it.header.is_some()).map(|it| &*it.name);
+    mapped
+        .chain(overridden.iter().flat_map(|it| &it.0).map(String::as_str))
+        .for_each(|name| names.spell(name.as_bytes()));
 }
 
 impl Answer {
@@ -154,10 +190,9 @@ impl Answer {
 }
 
 /// Completes the record of an integration that may have failed before its backend answered.
-pub(super) fn record_end<T>(exchange: &Exchange, started: Instant, outcome: &Outcome<T>) {
-    match (&mut exchange.record.borrow_mut().integration, outcome) {
-        (Some(call), Err(error)) => call.error = Some(error.reason().into()),
-        (Some(_), Ok(_)) => {}
-        (unset, _) => *unset = Some(Call::ended(started, outcome)),
+pub(super) fn record_failure(exchange: &Exchange, started: Instant, error: &GatewayError) {
+    match &mut exchange.record.borrow_mut().integration {
+        Some(call) => call.error = Some(error.reason().into()),
+        unset => *unset = Some(Call::ended(started, &Err::<(), _>(error.clone()))),
     }
 }

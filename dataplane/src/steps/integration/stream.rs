@@ -5,7 +5,7 @@ use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use bytes::Bytes;
-use http_body::{Frame, SizeHint};
+use http_body::{Body as _, Frame, SizeHint};
 use portico_lambda::stream::{Decoder, Event};
 use tokio::time::{Instant, Sleep};
 
@@ -23,19 +23,16 @@ pub(super) struct FunctionOutput {
     complete: bool,
     /// What followed the prelude in its last chunk.
     pub(super) first: Bytes,
+    /// What is left of the Content-Length that the function gave.
+    pub(super) owed: Option<u64>,
 }
 
 impl FunctionOutput {
     pub(super) fn new(events: ResponseBody) -> Self {
-        Self { events, decoder: Decoder::default(), complete: false, first: Bytes::new() }
+        Self { events, decoder: Decoder::default(), complete: false, first: Bytes::new(), owed: None }
     }
-}
 
-impl http_body::Body for FunctionOutput {
-    type Data = Bytes;
-    type Error = BoxError;
-
-    fn poll_frame(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Polled {
+    fn poll_payload(&mut self, context: &mut Context<'_>) -> Polled {
         if !self.first.is_empty() {
             return Poll::Ready(Some(Ok(Frame::data(std::mem::take(&mut self.first)))));
         }
@@ -53,6 +50,31 @@ impl http_body::Body for FunctionOutput {
                 },
             }
         }
+    }
+}
+
+impl http_body::Body for FunctionOutput {
+    type Data = Bytes;
+    type Error = BoxError;
+
+    fn poll_frame(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Polled {
+        let frame = ready!(self.poll_payload(context)).transpose()?;
+        if let Some(owed) = &mut self.owed {
+            *owed = match frame.as_ref().and_then(Frame::data_ref) {
+                Some(data) => {
+                    owed.checked_sub(data.len() as u64).ok_or("the stream is longer than its Content-Length")?
+                }
+                None if *owed > 0 => {
+                    return Poll::Ready(Some(Err("the stream is shorter than its Content-Length".into())));
+                }
+                None => 0,
+            };
+        }
+        Poll::Ready(frame.map(Ok))
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.owed.map_or_else(SizeHint::new, SizeHint::with_exact)
     }
 }
 

@@ -2,10 +2,12 @@
 
 mod access_log;
 mod spans;
+mod stream;
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use http::Response;
+use http::{Response, StatusCode};
 use portico_config::route_settings::LoggingLevel;
 
 use crate::body::Body;
@@ -27,11 +29,13 @@ pub(crate) fn begin(exchange: &mut Exchange) {
     }
 }
 
-pub(crate) async fn finish(exchange: &Exchange<'_>, telemetry: &Telemetry, response: &Response<Body>) {
+pub(crate) async fn finish(exchange: &Exchange<'_>, telemetry: &Arc<Telemetry>, response: &mut Response<Body>) {
     let status = response.status();
     let (refusal, integration_latency) = {
         let mut record = exchange.record.borrow_mut();
-        (record.status, record.response_length) = (Some(status), response.body().len());
+        // As on AWS, an accepted handshake is logged as 200.
+        let logged = if status == StatusCode::SWITCHING_PROTOCOLS { StatusCode::OK } else { status };
+        (record.status, record.response_length) = (Some(logged), response.body().len());
         (record.error.as_ref().map(|error| error.kind), record.integration.as_ref().map(|call| call.latency))
     };
     let latency = exchange.started.elapsed();
@@ -47,11 +51,14 @@ pub(crate) async fn finish(exchange: &Exchange<'_>, telemetry: &Telemetry, respo
     if let Some(invocation) = exchange.test_invocation {
         return invocation.steps.borrow_mut().extend(exchange.execution_log.iter().flat_map(|log| log.take_steps()));
     }
-    if let Some(log) = &exchange.stage.access_log {
+    if exchange.stage.access_log.is_some() {
         exchange.restart_expansion();
-        match exchange.compute(|exchange| Ok(access_log::line(exchange))).await {
-            Ok(line) => telemetry.log(line, || describe(exchange, "access", &log.destination)),
-            Err(_) => telemetry.count_dropped_log(),
+        if response.body().len().is_some() {
+            let line = exchange.compute(|exchange| Ok(access_log::line(exchange))).await;
+            write_access_log(exchange, telemetry, line.ok());
+        } else {
+            *response.body_mut() =
+                stream::logged_at_end(exchange, telemetry.clone(), std::mem::take(response.body_mut()));
         }
     }
     let failed = status.is_client_error() || status.is_server_error();
@@ -65,6 +72,14 @@ pub(crate) async fn finish(exchange: &Exchange<'_>, telemetry: &Telemetry, respo
     if let Some(trace) = exchange.trace.as_ref().filter(|trace| trace.is_sampled() && telemetry.collector.takes_spans())
     {
         spans::of(exchange, status, latency).for_each(|span| telemetry.collector.span(trace, span));
+    }
+}
+
+/// None stands for a line that the pool had no room to make.
+fn write_access_log(exchange: &Exchange, telemetry: &Telemetry, line: Option<String>) {
+    match line.zip(exchange.stage.access_log.as_ref()) {
+        Some((line, log)) => telemetry.log(line, || describe(exchange, "access", &log.destination)),
+        None => telemetry.count_dropped_log(),
     }
 }
 

@@ -5,6 +5,7 @@
 
 mod framing;
 mod head;
+mod spelling;
 #[cfg(test)]
 mod tests;
 mod upload;
@@ -22,6 +23,7 @@ use http_body::SizeHint;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use self::framing::Framing;
+pub(crate) use self::spelling::{HeadNames, Speller};
 use self::upload::Upload;
 use crate::body::{Body, BoxError};
 
@@ -88,9 +90,13 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
 
     /// Sends a request, and reads its response's head. A streaming body is taken; any other request can be sent again
     /// until a head has come.
-    pub(super) async fn send(&mut self, request: &mut Request<Body>) -> Result<Response<()>, Broken> {
+    pub(super) async fn send(
+        &mut self,
+        request: &mut Request<Body>,
+        speller: Speller<'_>,
+    ) -> Result<Response<()>, Broken> {
         (self.keeps_alive, self.read_bytes) = (true, LEAST_READ_BYTES);
-        self.upload = Some(Upload::new(request)?);
+        self.upload = Some(Upload::new(request, speller)?);
         poll_fn(|context| self.poll_begin(context)).await?;
         if let Some(upload) = &mut self.upload {
             upload.take_body(request.body_mut());
@@ -228,7 +234,8 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
 pub fn fuzz_response(input: &[u8]) {
     crate::fuzzing::in_any_pieces(input, async |stream| {
         let mut connection = Connection::new(tokio::io::join(stream, tokio::io::sink()));
-        let (head, mut body) = (connection.send(&mut Request::default()).await.ok()?.into_parts().0, Vec::new());
+        let (head, mut body) =
+            (connection.send(&mut Request::default(), &|_| {}).await.ok()?.into_parts().0, Vec::new());
         while let Some(data) = poll_fn(|context| connection.poll_data(context)).await.ok()? {
             body.extend(data);
         }

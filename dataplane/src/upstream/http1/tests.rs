@@ -76,7 +76,7 @@ fn stream_of(length: usize) -> Body {
 
 fn exchange(connection: &mut Connection<Script>, request: &mut Request<Body>) -> Result<Reading, Broken> {
     futures::executor::block_on(async {
-        let (head, mut body) = (connection.send(request).await?.into_parts().0, Vec::new());
+        let (head, mut body) = (connection.send(request, &|_| {}).await?.into_parts().0, Vec::new());
         while let Some(data) = poll_fn(|context| connection.poll_data(context)).await? {
             body.extend(data);
         }

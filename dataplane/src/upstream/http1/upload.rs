@@ -10,6 +10,7 @@ use http_body::Body as _;
 use tokio::io::AsyncWrite;
 
 use super::Broken;
+use super::spelling::{HeadNames, Places, Speller};
 use crate::body::{Body, BoxError};
 
 /// A body up to this size leaves in one write with its head.
@@ -26,7 +27,7 @@ pub(super) struct Upload {
 
 impl Upload {
     /// The length is always the body's own, whatever the headers say.
-    pub(super) fn new(request: &Request<Body>) -> Result<Self, Broken> {
+    pub(super) fn new(request: &Request<Body>, speller: Speller) -> Result<Self, Broken> {
         let length =
             request.body().size_hint().exact().ok_or_else(|| Broken::Upload("its length is unknown".into()))?;
         let joined = match request.body() {
@@ -37,16 +38,18 @@ impl Upload {
         let target = request.uri().path_and_query().map_or("", |target| target.as_str());
         let space: &[u8] = if target.starts_with('/') { b" " } else { b" /" };
         append(&mut head, [request.method().as_str().as_bytes(), space, target.as_bytes(), b" HTTP/1.1\r\n"]);
-        let mut states_length = length > 0;
+        let (mut states_length, mut places) = (length > 0, Places::new());
         for (name, value) in request.headers() {
             if name == header::CONTENT_LENGTH {
                 states_length = true;
             } else if name != header::TRANSFER_ENCODING {
+                places.push(head.len()..head.len() + name.as_str().len());
                 append(&mut head, [name.as_ref(), b": ", value.as_bytes(), b"\r\n"]);
             }
         }
+        speller(&mut HeadNames::new(&mut head, &places));
         if states_length {
-            append(&mut head, [b"content-length: ", itoa::Buffer::new().format(length).as_bytes(), b"\r\n"]);
+            append(&mut head, [b"Content-Length: ", itoa::Buffer::new().format(length).as_bytes(), b"\r\n"]);
         }
         append(&mut head, [b"\r\n", joined]);
         Ok(Self { head, written: 0, data: Bytes::new(), body: Body::default(), owed: length - joined.len() as u64 })

@@ -104,7 +104,9 @@ fn check_fields(api: ApiKind, kind: Kind, stream: bool, spec: &crds::Integration
         let keys: HashSet<_> = spec.cache_key_parameters.iter().collect();
         // Real definitions map a parameter to itself, and the event has it anyway.
         let is_idle = |(target, source): &(&String, &String)| {
-            !keys.contains(target) && **target != source.replacen("method.", "integration.", 1)
+            !keys.contains(target)
+                && !mapping::changes_event(api, target)
+                && **target != source.replacen("method.", "integration.", 1)
         };
         for (target, _) in spec.request_parameters.iter().filter(is_idle) {
             let at = at.at("requestParameters").at(target);

@@ -28,7 +28,8 @@ pub(super) fn mapping(place: Place, action: Action, name: &str, values: Vec<Expr
 /// How a template or model is looked up: by media type, or on a WebSocket API by any name.
 pub(super) fn selection_key(api: ApiKind, key: &str) -> String {
     match api {
-        ApiKind::WebSocketApi => key.to_owned(),
+        // A selection expression writes the fallback as `\$default`, and AWS's console names its template so too.
+        ApiKind::WebSocketApi => if key == r"\$default" { "$default" } else { key }.to_owned(),
         _ => key.split(';').next().unwrap_or_default().trim().to_ascii_lowercase(),
     }
 }
@@ -39,7 +40,7 @@ fn each(parameters: &StringMap, at: &At, compile: impl Fn(&str, &str) -> Result<
 }
 
 pub(super) fn request(api: ApiKind, kind: Kind, parameters: &StringMap, at: &At) -> Vec<Mapping> {
-    each(parameters, at, |target, source| match (kind, api) {
+    let mappings = each(parameters, at, |target, source| match (kind, api) {
         (Kind::Subtype, _) => {
             Ok(mapping(Place::Parameter, Action::Overwrite, target, vec![interpolated(source, Phase::Request)?]))
         }
@@ -47,13 +48,23 @@ pub(super) fn request(api: ApiKind, kind: Kind, parameters: &StringMap, at: &At)
             http_api(target, source, Phase::Request)
         }
         _ => rest_request(target, source),
-    })
+    });
+    if kind != Kind::LambdaProxy || mappings.len() < parameters.len() {
+        return mappings;
+    }
+    let with_targets = mappings.into_iter().zip(parameters.keys());
+    with_targets.filter(|(_, target)| changes_event(api, target)).map(|(mapping, _)| mapping).collect()
+}
+
+/// Whether a Lambda proxy applies a mapping. Only those in an HTTP API's notation do anything.
+pub(super) fn changes_event(api: ApiKind, target: &str) -> bool {
+    api == ApiKind::HttpApi && !target.starts_with("integration.request.")
 }
 
 fn rest_request(target: &str, source: &str) -> Result<Mapping, String> {
     let (place, action, name) = match target.strip_prefix("integration.request.").and_then(|rest| rest.split_once('.'))
     {
-        Some(("header" | "multivalueheader", name)) => (Place::Header, Action::Overwrite, header_name(name)?),
+        Some(("header" | "multivalueheader", name)) => (Place::Header, Action::Overwrite, as_written(name)?),
         Some(("querystring" | "multivaluequerystring", name)) => (Place::Query, Action::Append, name.to_owned()),
         Some(("path", name)) => (Place::UriVariable, Action::Overwrite, name.to_owned()),
         _ => return Err("expected integration.request.path.NAME, querystring.NAME or header.NAME".into()),
@@ -90,7 +101,7 @@ fn http_api(target: &str, source: &str, phase: Phase) -> Result<Mapping, String>
         _ => return Err("expected append:, overwrite: or remove:, then header.NAME or querystring.NAME".into()),
     };
     let (place, name) = match (rest.split_once('.').unwrap_or((rest, "")), phase, action) {
-        (("header", name), ..) => (Place::Header, unreserved(header_name(name)?)?),
+        (("header", name), ..) => (Place::Header, unreserved(name)?),
         (("querystring", name), Phase::Request, _) if !name.is_empty() => (Place::Query, name.to_owned()),
         (("path", ""), Phase::Request, Action::Overwrite) => (Place::Path, String::new()),
         (("statuscode", ""), Phase::Response, Action::Overwrite) => (Place::Status, String::new()),
@@ -101,15 +112,21 @@ fn http_api(target: &str, source: &str, phase: Phase) -> Result<Mapping, String>
 }
 
 /// Refuses the headers that AWS does not let an HTTP API map.
-fn unreserved(name: String) -> Result<String, String> {
+fn unreserved(written: &str) -> Result<String, String> {
     const RESERVED: &str = "authorization connection content-encoding content-length content-location forwarded \
         keep-alive origin proxy-authenticate proxy-authorization te trailers transfer-encoding upgrade \
         x-forwarded-for x-forwarded-host x-forwarded-proto via";
+    let name = header_name(written)?;
     let prefixed = ["access-control-", "apigw-", "x-amz-", "x-amzn-"].iter().any(|prefix| name.starts_with(prefix));
     if prefixed || RESERVED.split(' ').any(|reserved| reserved == name) {
         return Err(format!("as on AWS, the header `{name}` is reserved"));
     }
-    Ok(name)
+    Ok(written.to_owned())
+}
+
+/// A header's name keeps its case, which an HTTP/1 backend sees.
+fn as_written(name: &str) -> Result<String, String> {
+    header_name(name).map(|_| name.to_owned())
 }
 
 /// Sends the client's path on, unless a mapping says otherwise.

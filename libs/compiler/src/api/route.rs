@@ -61,6 +61,9 @@ pub(super) fn compile(scope: &Scope, spec: &RouteSpec, findings: &Findings) -> O
     let mut route = Route {
         method: method.into(),
         path: path.into(),
+        trailing_slash: spec.api_ref.kind == ApiKind::HttpApi
+            && path != "/"
+            && spec.path.iter().chain(&spec.route_key).any(|written| written.ends_with('/')),
         resource_id: hex::encode(&sha256(format!("{} {path}", scope.api).as_bytes())[..3]),
         key,
         operation_name: spec.operation_name.clone().unwrap_or_default(),

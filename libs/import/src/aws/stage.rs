@@ -1,5 +1,6 @@
 //! Stages, and the plans, keys and domains that lead to them. A stage goes by its API's id and its name.
 
+use super::EndpointConfiguration;
 use super::field::{Document, Flag, Id, Map, Number, Text, model};
 
 model! {
@@ -100,7 +101,8 @@ model! {
         routing_mode: Option<Text>,
         /// Only a private domain has one.
         policy: Option<Document>,
-    } ignoring "CertificateArn RegionalCertificateArn OwnershipVerificationCertificateArn EndpointConfiguration";
+        endpoint_configuration: Option<EndpointConfiguration>,
+    } ignoring "CertificateArn RegionalCertificateArn OwnershipVerificationCertificateArn";
 
     DomainNameConfiguration {
         security_policy: Option<Text>,

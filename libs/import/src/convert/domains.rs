@@ -6,7 +6,7 @@ use portico_crds::Kind;
 use super::Objects;
 use super::api::may_be_true;
 use super::stages::Stages;
-use crate::aws::{ApiMapping, DomainName, Entry, RoutingRule, Stack, Text, ToNode};
+use crate::aws::{ApiMapping, Document, DomainName, EndpointConfiguration, Entry, RoutingRule, Stack, Text, ToNode};
 use crate::names;
 use crate::report::Problems;
 use crate::text::Node;
@@ -119,7 +119,7 @@ impl Domain<'_> {
         }
     }
 
-    fn into_spec(mut self, problems: &Problems) -> (String, Node) {
+    fn into_spec(self, problems: &Problems) -> (String, Node) {
         let (written, at) = (self.written, &self.written.at);
         problems.warn_unfilled(self.host, "no request can reach this domain");
         // The API server takes no `${...}` in a host, and no one can have one under `.invalid`.
@@ -140,10 +140,16 @@ impl Domain<'_> {
             let entry = at.map([("name", at.plain(secret)), ("key", at.plain("ca.crt"))]);
             spec.set_in(&["mutualTlsAuthentication", "truststore", "secretRef"], entry);
         }
-        if let Some(policy) = &written.policy {
-            let help = "put its conditions in each API's own policy, then add the DomainName's apiMappings";
-            problems.warn_with_help(policy, format!("`{host}` maps no API, as a DomainName has no policy"), help);
-            self.mappings.clear();
+        // Only a private domain has a policy.
+        let is_private = |it: &EndpointConfiguration| it.types.iter().any(|kind| kind.is("PRIVATE"));
+        if written.policy.is_some() || written.endpoint_configuration.as_ref().is_some_and(|it| is_private(it)) {
+            spec.set_in(&["endpointConfiguration", "types"], at.list([at.plain("PRIVATE")]));
+            let nobody = || {
+                problems.warn(at, format!("`{host}` is private and has no policy, so it refuses every caller"));
+                let statement = [("Effect", "Deny"), ("Principal", "*"), ("Action", "*"), ("Resource", "*")];
+                at.map([("Statement", at.list([at.map(statement.map(|(key, value)| (key, at.plain(value))))]))])
+            };
+            spec.set("policy", written.policy.as_ref().map_or_else(nobody, |Document(policy)| policy.clone()));
         }
         let mapping = |(path, stage): (String, Node)| {
             let base_path = (!path.is_empty()).then(|| stage.text(path));

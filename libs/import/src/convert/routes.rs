@@ -128,8 +128,9 @@ impl Routes<'_> {
             for (name, constraints) in &route.request_parameters {
                 spec.set_in(&["requestParameters", name], constraints.at.plain(may_be_true(&constraints.required)));
             }
-            let responses = self.index.route_responses.of(&route.id).iter().map(|response| &response.at);
-            let two_way = route.route_response_selection_expression.as_deref().into_iter().chain(responses).next();
+            // As on AWS, the selection expression alone sends nothing back.
+            let response = self.index.route_responses.of(&route.id).first().map(|response| &response.at);
+            let two_way = response.map(|at| route.route_response_selection_expression.as_deref().unwrap_or(at));
             spec.set("routeResponseSelectionExpression", two_way.map(|at| at.plain("$default")));
         } else {
             spec = copy!(spec, route, api_key_required);

@@ -110,7 +110,7 @@ impl<'a> Renderer<'a> {
             _ if std::mem::discriminant(left) == std::mem::discriminant(right) => self.equal(left, right),
             // The usual test for absence, which need not print a whole body.
             (Value::List(_), Value::Str(text)) if text.is_empty() => Ok(false),
-            (Value::Map(map), Value::Str(text)) if text.is_empty() => Ok(self.heap.maps[*map].kind != MapKind::Plain),
+            (Value::Map(map), Value::Str(text)) if text.is_empty() => Ok(self.heap.maps[*map].kind.is_of_context()),
             _ => Ok(*self.text_of(left)? == *self.text_of(right)?),
         }
     }
@@ -165,7 +165,7 @@ impl<'a> Renderer<'a> {
             && *getter != Method::GetClass
         {
             self.heap.meter.scan(name.len())?;
-            let Some(member) = self.heap.maps[*map].named(name) else { return Ok(Value::Null) };
+            let Some(member) = self.heap.maps[*map].named(name) else { break };
             (found, steps) = (member, rest);
         }
         if steps.is_empty() { Ok(found.clone()) } else { self.take_steps(reference.at, found.clone(), steps) }
@@ -206,9 +206,7 @@ impl<'a> Renderer<'a> {
     fn property(&mut self, owner: &Value<'a>, name: &'a str, getter: Method) -> Flow<Value<'a>> {
         self.heap.meter.scan(name.len())?;
         match owner {
-            Value::Map(map) if getter != Method::GetClass => {
-                Ok(self.heap.maps[*map].named(name).cloned().unwrap_or(Value::Null))
-            }
+            Value::Map(map) if getter != Method::GetClass => self.heap.member(*map, name),
             Value::Context => self.context_member(name),
             _ => self.call(owner, getter, &[], &Prepared::Nothing),
         }

@@ -4,7 +4,7 @@ use super::Renderer;
 use crate::budget::{Flow, Meter};
 use crate::number::double_text;
 use crate::scan;
-use crate::value::{ListKind, MapKind, Text, Value};
+use crate::value::{ListKind, Text, Value};
 
 impl<'a> Renderer<'a> {
     pub(crate) fn text_of(&mut self, value: &Value<'a>) -> Flow<Text<'a>> {
@@ -37,7 +37,7 @@ impl<'a> Renderer<'a> {
             Value::List(list) if self.heap.lists[*list].kind == ListKind::Json => self.print_json(value, out),
             Value::List(list) => self.print_items(*list, ["[", ", ", "]"], Self::print, out),
             Value::Entry(_, pair) => self.print_items(*pair, ["", "=", ""], Self::print, out),
-            Value::Map(map) if self.heap.maps[*map].kind == MapKind::Plain => self.print_entries(*map, false, out),
+            Value::Map(map) if !self.heap.maps[*map].kind.is_of_context() => self.print_entries(*map, false, out),
             _ => Ok(()),
         }
     }

@@ -28,6 +28,8 @@ enum Segment {
     FromEnd(i64),
     Slice(Option<i64>, Option<i64>),
     Wildcard,
+    /// `.length()`, of an array or object.
+    Length,
     /// `..`, which applies the rest of the path at every depth.
     Descend,
     Filter(Filter),
@@ -72,6 +74,7 @@ pub(crate) trait Document<'d> {
 pub(crate) enum Found<N> {
     Nothing,
     Node(N),
+    Count(i64),
     Members(Vec<(String, N)>),
     Several(Vec<Found<N>>),
 }
@@ -80,6 +83,7 @@ impl<N> Found<N> {
     pub(crate) fn map_leaves<M>(self, convert: impl Fn(N) -> M + Copy) -> Found<M> {
         match self {
             Self::Nothing => Found::Nothing,
+            Self::Count(count) => Found::Count(count),
             Self::Node(node) => Found::Node(convert(node)),
             Self::Members(members) => {
                 Found::Members(members.into_iter().map(|(name, node)| (name, convert(node))).collect())
@@ -107,6 +111,7 @@ impl JsonPath {
 fn copy_found(found: Found<&Json>, meter: &mut Meter) -> Flow<Json> {
     match found {
         Found::Nothing => Ok(Json::Null),
+        Found::Count(count) => Ok(count.into()),
         Found::Node(node) => copy(node, meter),
         Found::Members(members) => members.into_iter().map(|(name, node)| Ok((name, copy(node, meter)?))).collect(),
         Found::Several(all) => all.into_iter().map(|one| copy_found(one, meter)).collect(),

@@ -81,7 +81,9 @@ impl<'s> Parser<'s> {
             } else {
                 let definite = segments.iter().all(|segment| match segment {
                     Segment::Indexes(indexes) => indexes.len() == 1,
-                    other => matches!(other, Segment::Name(_) | Segment::Names(_) | Segment::FromEnd(_)),
+                    other => {
+                        matches!(other, Segment::Name(_) | Segment::Names(_) | Segment::FromEnd(_) | Segment::Length)
+                    }
                 });
                 return Ok(JsonPath { segments, definite });
             }
@@ -89,6 +91,9 @@ impl<'s> Parser<'s> {
     }
 
     fn name(&mut self) -> Parsed<Segment> {
+        if self.eat("length()") || self.eat("size()") {
+            return Ok(Segment::Length);
+        }
         let in_filter = self.depth > 0;
         match self.until(|c| matches!(c, '.' | '[' | ' ') || (in_filter && "=!<>&|)".contains(c))) {
             "" => self.expected("a name"),

@@ -63,6 +63,13 @@ impl<'d, D: Document<'d>> Walk<'_, 'd, D> {
                     }
                 }
             }
+            Segment::Length
+                if rest.is_empty() && matches!(self.document.shape(node), Shape::Array(_) | Shape::Object) =>
+            {
+                self.meter.allocate(2 * size_of::<Found<&D::Node>>())?;
+                out.push(Found::Count(self.children(node)?.len() as i64));
+            }
+            Segment::Length => {}
             Segment::Names(names) if rest.is_empty() => self.merge(names, node, out)?,
             _ => {
                 let one = matches!(segment, Segment::Name(_) | Segment::Indexes(_));
@@ -170,6 +177,7 @@ impl<'d, D: Document<'d>> Walk<'_, 'd, D> {
         };
         let shape = match found {
             Found::Node(node) => self.document.shape(node),
+            Found::Count(count) => Shape::Integer(count),
             Found::Several(all) if all.is_empty() => return Ok(None),
             Found::Nothing => return Ok(None),
             _ => Shape::Object,

@@ -165,6 +165,7 @@ impl<'a> Renderer<'a> {
     pub(super) fn map_method(&mut self, map: usize, method: Method, arguments: &[Value<'a>]) -> Flow<Value<'a>> {
         let entries = &mut self.heap.maps[map].entries;
         Ok(match (method, arguments) {
+            (Method::Get, [Value::Str(name)]) => self.heap.member(map, name)?,
             (Method::Get, [key]) => entries.get(key).cloned().unwrap_or(Null),
             (Method::GetOrDefault, [key, default]) => entries.get(key).unwrap_or(default).clone(),
             (Method::Size, []) => Value::count(entries.len()),
@@ -219,10 +220,11 @@ impl<'a> Renderer<'a> {
 
     fn put(&mut self, map: usize, key: &Value<'a>, value: &Value<'a>) -> Flow<Value<'a>> {
         let target = &mut self.heap.maps[map];
+        // The guide calls setting an override twice an error. On AWS the first value stands.
+        if let Some(first) = (target.kind == MapKind::Override).then(|| target.entries.get(key)).flatten() {
+            return Ok(first.clone());
+        }
         match target.entries.insert(key.clone(), value.clone()) {
-            Some(_) if target.kind == MapKind::Override => {
-                Err(Halt::failed(format!("the override `{:.80}` is set twice", &*self.text_of(key)?)))
-            }
             Some(previous) => Ok(previous),
             None => self.heap.meter.allocate(ENTRY_BYTES).map(|()| Null),
         }

@@ -49,7 +49,9 @@ impl<'a> Renderer<'a> {
             for (name, value) in self.host.params(kind) {
                 entries.insert(self.heap.text(&name)?, self.heap.text(&value)?);
             }
-            groups.insert(Value::str(kind.name()), self.heap.map(MapKind::Plain, entries)?);
+            let map =
+                self.heap.map(if kind == ParamKind::Header { MapKind::Headers } else { MapKind::Plain }, entries)?;
+            groups.insert(Value::str(kind.name()), map);
         }
         Ok(self.caches.params.insert(self.heap.map(MapKind::Plain, groups)?).clone())
     }
@@ -79,6 +81,7 @@ impl<'a> Renderer<'a> {
     fn gather(&mut self, found: Found<Value<'a>>) -> Flow<Value<'a>> {
         match found {
             Found::Nothing => Ok(Value::Null),
+            Found::Count(count) => Ok(Value::Int(count)),
             Found::Node(value) => Ok(value),
             Found::Members(members) => {
                 let entries = members.into_iter().map(|(name, value)| Ok((self.heap.text(&name)?, value)));

@@ -32,12 +32,11 @@ fn overrides_carry_from_request_to_response() {
 }
 
 #[test]
-fn setting_an_override_twice_fails() {
-    let set = "#set($context.requestOverride.header.once = 'a')\n";
+fn an_override_keeps_its_first_value() {
+    let template = "#foreach($v in ['a', 'b'])#set($context.requestOverride.header.once = $v)#end";
     let mut overrides = Overrides::default();
-    let error = apply(&set.repeat(2), &mut overrides).unwrap_err();
-    assert_eq!(error, RenderError::Failed("line 2, column 6: the override `once` is set twice".into()));
-    assert_eq!(overrides.request(ParamKind::Header), []);
+    apply(template, &mut overrides).unwrap();
+    assert_eq!(overrides.request(ParamKind::Header), [("once".to_owned(), vec!["a".to_owned()])]);
 }
 
 #[test]
