@@ -371,3 +371,17 @@ def test_the_published_description_is_under_the_resource_policy(serve):
     gateway = serve(*manifests, flags=["--trusted-proxies", "127.0.0.0/8"])
     answers = [gateway.get("/prod/openapi.json", {"X-Forwarded-For": ip}) for ip in ("192.0.2.1", "198.51.100.1")]
     assert [answer.status for answer in answers] == [200, 403]
+
+
+@pytest.mark.parametrize(("kind", "ttl", "status"), [("RestApi", 0, 200), ("RestApi", 60, 401), ("HttpApi", 0, 401)])
+def test_a_rest_request_authorizer_needs_its_sources_only_to_cache(serve, backend, kind, ttl, status):
+    judge = backend(lambda handler: {"principalId": "p", "policyDocument": ALLOW})
+    spec = {
+        "authorizerUri": judge.url,
+        "identitySource": ["$request.header.token"],
+        "authorizerResultTtlInSeconds": ttl,
+    }
+    guard = resource("Authorizer", "guard", type="REQUEST", **spec)
+    gateway = serve(*api(route("GET /a", proxy(backend().url), authorizerRef={"name": "guard"}), guard, kind=kind))
+    assert (gateway.get("/prod/a").status, bool(judge.calls)) == (status, status == 200)
+    assert gateway.get("/prod/a", {"token": ["a", "b"]}).status == 401

@@ -216,3 +216,22 @@ def test_a_canary_uses_the_cache_only_if_told_to_and_never_the_stages_entries(se
     assert gateway.get("/prod/a").text == "answer 1"
     gateway.reload(*caching(origin, stage={"canarySettings": {"percentTraffic": 100, "useStageCache": use}}))
     assert [gateway.get("/prod/a").text for _ in range(2)] == ["answer 2", "answer 2" if use else "answer 3"]
+
+
+def test_a_hit_on_an_http_api_is_mapped_for_its_own_request(serve, backend):
+    origin = backend()
+    integration = proxy(origin.url, responseParameters={"200": {"overwrite:header.x-id": "$context.requestId"}})
+    gateway = serve(*api(route("GET /a", integration), kind="HttpApi", stage={"cacheClusterEnabled": True}))
+    answers = [gateway.get("/prod/a") for _ in range(2)]
+    assert [answer.headers["x-id"] for answer in answers] == [answer.headers["apigw-requestid"] for answer in answers]
+    assert len(origin.calls) == 1
+
+
+@pytest.mark.parametrize(
+    ("mapped", "calls"), [({}, 1), ({"method.response.header.x-session": "integration.response.header.Set-Cookie"}, 2)]
+)
+def test_a_backends_cookie_keeps_its_answer_out_of_the_cache_only_if_it_is_mapped(serve, backend, mapped, calls):
+    origin = backend(lambda handler: handler.reply(headers={"Set-Cookie": "a=1"}))
+    integration = {"type": "HTTP", "uri": origin.url, "integrationResponses": [{"responseParameters": mapped}]}
+    gateway = serve(*api(route("GET /a", integration), stage={"cacheClusterEnabled": True}))
+    assert ([gateway.get("/prod/a").status for _ in range(2)], len(origin.calls)) == ([200, 200], calls)

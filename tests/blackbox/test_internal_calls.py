@@ -138,3 +138,17 @@ def test_a_backend_that_sends_the_header_again_does_not_become_its_namespace(pod
     inner = host("bank", "inner")
     assert [gateway.get("/prod/a", inner | header).status for header in captured.values()] == [403, 403]
     assert gateway.get("/prod/a", inner | captured["stranger"], port=gateway.private_port).status == 403
+
+
+@pytest.mark.parametrize(
+    ("to", "mapped"),
+    [("a1.execute-api.test", {}), ("endpoint.test", {"integration.request.header.x-apigw-api-id": "'a1'"})],
+)
+def test_a_private_apis_id_is_no_way_around_its_namespace(pod, to, mapped):
+    target = private("bank")
+    target[0]["spec"]["apiId"] = "a1"
+    url, names = f"http://127.0.0.1:{pod(*target).private_port}", ["bank", "stranger"]
+    outer = pod(
+        *target, *(each for name in names for each in calling(name, url, {"Host": to}, requestParameters=mapped))
+    )
+    assert [outer.get("/prod/a", host(name)).status for name in names] == [200, 403]

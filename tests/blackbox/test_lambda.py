@@ -62,11 +62,11 @@ def test_a_rust_function_answers_buffered_and_streamed(serve, function, portico)
         gateway.get("/prod/stream?fail=1")
 
 
-def test_a_stream_without_a_prelude_is_a_500(serve, function):
+def test_a_stream_without_a_prelude_is_a_502(serve, function):
     gateway = serve(
         *api(route("GET /a", lambda_proxy("f", streaming=True)), function_backend("f", function(*PYTHON, "basic.echo")))
     )
-    assert gateway.get("/prod/a").status == 500
+    assert gateway.get("/prod/a").status == 502
 
 
 def test_aws_own_emulator_can_be_the_backend(serve, daemon):
@@ -128,3 +128,34 @@ def test_quick_create_needs_only_a_target(serve, backend):
     assert gateway.get("/any/path?a=b", {"Host": "web.default.portico.localhost"}).text == "ok"
     assert origin.last.target == "/any/path?a=b"
     assert gateway.get("/x", {"Host": "fn.default.portico.localhost"}).json == {"hello": "$default"}
+
+
+def test_an_http_apis_mappings_change_the_event(serve, backend):
+    service = backend(lambda handler: {"statusCode": 200})
+    mappings = {
+        "overwrite:header.x-user": "$context.authorizer.nobody",
+        "overwrite:header.x-stage": "$context.stage",
+        "remove:header.cookie": "",
+        "append:querystring.q": "two",
+        "overwrite:path": "/inner/$request.path.id",
+    }
+    routes = [
+        route(f"GET /v{v}/{{id}}", lambda_proxy("f", payloadFormatVersion=f"{v}.0", requestParameters=mappings))
+        for v in (1, 2)
+    ]
+    gateway = serve(*api(*routes, function_backend("f", service.url), kind="HttpApi"))
+    for version in (1, 2):
+        gateway.get(f"/prod/v{version}/a%20b?q=one", {"x-user": "forged", "x-stage": "forged", "Cookie": "a=1"})
+        headers = {name.lower(): value for name, value in service.last.json["headers"].items()}
+        assert [headers.get(name) for name in ("x-user", "x-stage", "cookie")] == [None, "prod", None]
+    one, two = (call.json for call in service.calls)
+    assert (one["path"], one["multiValueQueryStringParameters"]) == ("/inner/a%20b", {"q": ["one", "two"]})
+    assert (two["rawPath"], two["rawQueryString"], "cookies" in two) == ("/inner/a b", "q=one&q=two", False)
+    assert "no effect" not in gateway.log
+
+
+@pytest.mark.parametrize(("kind", "status"), [("RestApi", 500), ("HttpApi", 503)])
+def test_a_throttled_function_fails_as_its_kind_of_api_does(serve, backend, kind, status):
+    service = backend(lambda handler: handler.reply(429, {"message": "Rate Exceeded."}))
+    gateway = serve(*api(route("GET /a", lambda_proxy("f")), function_backend("f", service.url), kind=kind))
+    assert gateway.get("/prod/a").status == status

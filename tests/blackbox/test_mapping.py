@@ -103,7 +103,7 @@ def test_size_limits_are_aws_by_default_and_can_be_raised(serve, backend):
     origin = backend(lambda handler: large)
     raised = route("ANY /raised", proxy(origin.url), maxRequestBytes=len(large), maxResponseBytes=len(large))
     gateway = serve(*api(route("ANY /a", proxy(origin.url)), raised))
-    assert gateway.post("/prod/a", large).json == {"message": "HTTP content length exceeded 10485760 bytes."}
+    assert gateway.post("/prod/a", large).text == "HTTP content length exceeded 10485760 bytes."
     assert gateway.get("/prod/a").status == 500
     assert gateway.post("/prod/raised", large).body == large
 
@@ -222,3 +222,43 @@ def test_a_template_that_runs_away_fails_only_its_request(serve):
 def test_a_template_finds_the_last_value_of_a_parameter_in_a_query_of_any_length(serve, padding):
     gateway = serve(*api(route("GET /a", mock("$input.params('a b')/$input.params('X-A')/$input.params('c')"))))
     assert gateway.get(f"/prod/a?a+b=1&pad={'x' * padding}&a%20b=%32", {"X-A": "3"}).text == "2/3/"
+
+
+def test_a_template_reads_a_binary_body_as_base64_unless_that_would_spoil_text(serve, backend):
+    picture = b"\xff\xd8\xff\xe0"
+
+    def answer(handler):
+        handler.reply(body=handler.call.body or picture, headers={"Content-Type": "image/jpeg"})
+
+    origin, template = backend(answer), '{"image":"$input.body"}'
+    routes = [
+        route("GET /a", custom("HTTP", origin.url, response=template)),
+        route("POST /a", custom("HTTP", origin.url, "$input.body", template)),
+    ]
+    gateway = serve(*api(*routes, binaryMediaTypes=["image/jpeg"]))
+    assert gateway.get("/prod/a").json == {"image": "/9j/4A=="}
+    assert gateway.post("/prod/a", "text").json == {"image": "dGV4dA=="}
+    gateway.reload(*api(*routes, binaryMediaTypes=["*/*"]))
+    assert [gateway.get("/prod/a").json["image"], gateway.post("/prod/a", "text").json["image"]] == ["/9j/4A==", "text"]
+    assert (gateway.post("/prod/a", picture).status, origin.last.body) == (200, b"/9j/4A==")
+
+
+def test_a_gateway_response_finds_a_parameter_in_the_path_the_query_or_a_header(serve):
+    parameters = {
+        f"gatewayresponse.header.x-{name}": f"method.input.params.{name}" for name in ("id", "q", "Accept", "none")
+    }
+    responses = {"DEFAULT_4XX": {"responseParameters": parameters}}
+    gateway = serve(*api(route("GET /{id}", mock(), apiKeyRequired=True), gatewayResponses=responses))
+    headers = gateway.get("/prod/7?id=8&q=a%20b", {"accept": "text/plain", "q": "late"}).headers
+    assert [headers[f"x-{name}"] for name in ("id", "q", "accept", "none")] == ["7", "a b", "text/plain", None]
+
+
+def test_a_client_chooses_its_request_id_only_if_that_is_a_plain_word(serve):
+    gateway = serve(*api(route("GET /a", mock("$context.requestId"))))
+    chosen = ["order_7-A", 'a","admin":"1', "../x", "x" * 129]
+    assert [gateway.get("/prod/a", {"x-amzn-RequestId": text}).text == text for text in chosen] == [
+        True,
+        False,
+        False,
+        False,
+    ]

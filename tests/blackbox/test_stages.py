@@ -8,7 +8,7 @@ import pytest
 from commands import run
 from fleet import statuses, under_load
 from harness import eventually
-from manifests import api, custom, mock, route
+from manifests import api, custom, mock, resource, route
 
 OLD, NEW = 200, 201
 
@@ -86,3 +86,14 @@ def test_each_setting_comes_from_the_most_specific_entry_that_has_it(serve):
     logged = json.dumps([json.loads(line) for line in gateway.lines])
     assert [key for key in keys if f'"{key}"' in logged] == ["GET /a", "GET /b"]
     assert [key for key in keys if f"body of {key}" in logged] == ["GET /b"]
+
+
+def test_a_base_path_that_maps_an_api_serves_each_of_its_stages(serve):
+    mappings = [{"basePath": "base", "apiRef": {"name": "api"}}, {"stageRef": {"name": "api"}}]
+    others = [
+        resource("Stage", "beta", apiRef={"name": "api"}, stageName="beta"),
+        resource("DomainName", "shop", domainName="shop.test", apiMappings=mappings),
+    ]
+    gateway = serve(*api(route("GET /{proxy+}", mock("$context.stage $input.params('proxy')")), *others))
+    answers = [gateway.get(path, {"Host": "shop.test"}) for path in ("/base/prod/a", "/base/beta/a/b", "/base/none/a")]
+    assert [answer.text for answer in answers] == ["prod a", "beta a/b", '{"message":"Forbidden"}']

@@ -135,7 +135,7 @@ def test_claims_reach_mappings_and_events_and_cannot_be_forged_by_header(serve, 
     )
     gateway.get("/prod/a", bearer(mint(scope="r w", groups=["a", "b"])))
     seen = origin.last.json["requestContext"]["authorizer"]["jwt"]
-    assert (seen["claims"]["sub"], seen["claims"]["groups"], seen["scopes"]) == ("ann", "[a b]", ["r", "w"])
+    assert (seen["claims"]["sub"], seen["claims"]["groups"], seen["scopes"]) == ("ann", "[a b]", None)
 
 
 def test_discovery_rotation_limited_refetching_and_an_outage(serve, backend):
@@ -274,3 +274,39 @@ def test_a_key_fetch_names_itself_and_follows_redirects_under_the_guard(serve, b
     gateway = serve(*api(route("GET /a", mock(), **GUARDED), login(issuer.url)))
     assert (gateway.get("/prod/a", bearer(mint(iss=issuer.url))).status, len(issuer.calls)) == (status, calls)
     assert "{admin}" not in location or "own ports" in gateway.log
+
+
+def test_an_http_api_says_why_it_refuses_a_token(serve, backend):
+    origin = proxy(backend().url)
+    routes = [route("GET /a", origin, **GUARDED), route("GET /b", origin, authorizationScopes=["r", "w"], **GUARDED)]
+    gateway = serve(*api(*routes, login(), kind="HttpApi"))
+    asked = [("a", mint(aud="cars")), ("a", mint(exp=1)), ("b", mint(scope="x"))]
+    assert [gateway.get(f"/prod/{path}", bearer(token)).headers["WWW-Authenticate"] for path, token in asked] == [
+        'Bearer scope="" error="invalid_token" error_description="the token does not have a valid audience"',
+        'Bearer scope="" error="invalid_token" error_description="the token has expired"',
+        'Bearer scope="r w" error="insufficient_scope" error_description="the token has none of the route\'s scopes"',
+    ]
+
+
+@pytest.mark.parametrize("discovery", [(404, {}), (200, "<html>"), (200, {"about": "nothing"})])
+def test_an_issuer_needs_only_a_key_set_at_the_usual_place(serve, backend, discovery):
+    issuer = backend(
+        lambda handler: key_set() if handler.call.path == "/.well-known/jwks.json" else handler.reply(*discovery)
+    )
+    gateway = serve(*api(route("GET /a", mock(), **GUARDED), login(issuer.url)))
+    assert gateway.get("/prod/a", bearer(mint(iss=issuer.url))).status == 200
+
+
+def test_a_rest_api_gives_a_user_pools_times_as_dates(serve, backend):
+    service = backend(lambda handler: {})
+    pool = {"type": "COGNITO_USER_POOLS", "providerARNs": ["arn:aws:cognito-idp:us-east-1:000000000000:userpool/one"]}
+    guard = resource("Authorizer", "login", jwks={"inline": json.dumps(key_set())}, **pool)
+    gateway = serve(*api(route("GET /a", lambda_proxy("f"), **GUARDED), guard, function_backend("f", service.url)))
+    times = {"iat": 1700000000, "exp": 4102444800, "auth_time": 1700000000}
+    gateway.get("/prod/a", bearer(mint(iss="https://cognito-idp.us-east-1.amazonaws.com/one", token_use="id", **times)))
+    claims = service.last.json["requestContext"]["authorizer"]["claims"]
+    assert [claims[name] for name in times] == [
+        "Tue Nov 14 22:13:20 UTC 2023",
+        "Fri Jan 01 00:00:00 UTC 2100",
+        "1700000000",
+    ]

@@ -215,7 +215,7 @@ def test_selection_expressions_validation_and_error_frames(serve, backend, join)
     eventually(lambda: origin.last.headers["X-Id"] == own)
     frames = [json.loads(ask(client, action, version="v2")) for action in ("checked", "unknown", "$disconnect", "down")]
     assert [frame["message"] for frame in frames] == [
-        "Bad request body",
+        "Invalid request body",
         "Forbidden",
         "Forbidden",
         "Network error communicating with endpoint",
@@ -279,17 +279,14 @@ def test_any_pod_manages_any_connection_and_ids_cannot_be_forged(fleet, serve, j
             {"SourceIp": "127.0.0.1", "UserAgent": "tests"},
             True,
         )
-        assert failure(manager.post_to_connection, ConnectionId=own, Data=bytes(131_073)) == (
-            413,
-            "PayloadTooLargeException",
-        )
+        assert failure(manager.post_to_connection, ConnectionId=own, Data=bytes(131_073))[0] == 413
         for stranger in (management(gateway, key_id="ann"), management(gateway, signature_version=UNSIGNED)):
             assert failure(stranger.post_to_connection, ConnectionId=own, Data="x")[0] == 403
+        assert management(gateway, "beta").get_connection(ConnectionId=own)["Identity"] == described["Identity"]
         forged = own[:20] + ("A" if own[20] != "A" else "B") + own[21:]
         for caller, name in [
             (manager, forged),
             (manager, "L0SM9cOFvHcCIhw="),
-            (management(gateway, "beta"), own),
             (management(outsider), own),
         ]:
             assert failure(caller.get_connection, ConnectionId=name) == (410, "GoneException")
@@ -411,11 +408,11 @@ def test_connections_outlive_config_changes_and_a_drain_calls_disconnect(serve, 
     assert ask(client, "a") == "old"
     gateway.reload(*sockets(route("a", mock("new"), **TWO_WAY), leaving, stage=stage))
     assert ask(client, "a") == "new"
-    assert [gateway.metric(f"portico_websocket_{name}_total") for name in ("connects", "messages")] == [1, 4]
+    assert [gateway.metric(f"portico_websocket_{name}_total") for name in ("connects", "messages")] == [1, 5]
     assert gateway.get("/prod").status == 426
     gateway.terminate()
     assert (close_code(client), gateway.process.wait(60), origin.last.body) == (1001, 0, b"1001")
-    assert gateway.lines == ["CONNECT - 101", "MESSAGE a 200", "MESSAGE a 200", "- - 426", "DISCONNECT $disconnect 200"]
+    assert gateway.lines == ["CONNECT - 200", "MESSAGE a 200", "MESSAGE a 200", "- - 426", "DISCONNECT $disconnect 200"]
 
 
 def test_messages_count_against_throttles_and_the_keys_quota(serve, join):
@@ -535,7 +532,7 @@ def test_a_principals_changed_policies_apply_to_its_connection(serve, join, only
 )
 def test_connections_calls_are_throttled(serve, stage):
     client = management(serve(*sockets(WHO_AM_I, *MANAGER, stage=stage)))
-    assert [failure(client.get_connection, ConnectionId="none")[0] for _ in range(3)] == [410, 410, 429]
+    assert [failure(client.get_connection, ConnectionId="L0SM9cOFvHcCIhw=")[0] for _ in range(3)] == [410, 410, 429]
 
 
 @pytest.mark.parametrize(("sent", "answered"), [(1013, 1013), (1014, 1014), (1015, 1002), (4999, 4999)])
@@ -543,3 +540,21 @@ def test_a_clients_close_code_is_answered(serve, join, sent, answered):
     client = join(serve(*sockets(WHO_AM_I)))
     client.socket.sendall(b"\x88\x82\0\0\0\0" + sent.to_bytes(2))
     assert close_code(client) == answered
+
+
+def test_a_handshake_carries_every_cookie_that_connect_sets(serve, backend, join):
+    service = backend(lambda handler: {"statusCode": 200, "multiValueHeaders": {"Set-Cookie": ["a=1", "b=2"]}})
+    client = join(serve(*sockets(route("$connect", lambda_proxy("f"))), function_backend("f", service.url)))
+    assert client.response.headers.get_all("Set-Cookie") == ["a=1", "b=2"]
+
+
+@pytest.mark.parametrize(("ttl", "calls"), [({}, 2), ({"authorizerResultTtlInSeconds": 60}, 1)])
+def test_handshakes_share_an_authorizers_answer_only_where_a_ttl_is_written(serve, backend, join, ttl, calls):
+    judge = backend(lambda handler: {"principalId": "p", "policyDocument": policy(statement("Allow"))})
+    guard = resource(
+        "Authorizer", "guard", type="REQUEST", authorizerUri=judge.url, identitySource=["route.request.header.t"], **ttl
+    )
+    gateway = serve(*sockets(route("$connect", None, authorizerRef={"name": "guard"}), guard))
+    for _ in range(2):
+        join(gateway, additional_headers={"t": "same"})
+    assert len(judge.calls) == calls

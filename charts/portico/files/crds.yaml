@@ -1026,7 +1026,7 @@ spec:
               apiMappings:
                 type: array
                 items:
-                  description: A Stage under a base path.
+                  description: A Stage, or every stage of an API, under a base path.
                   type: object
                   properties:
                     stageRef:
@@ -1040,12 +1040,60 @@ spec:
                           maxLength: 253
                       required:
                       - name
+                    apiRef:
+                      description: "In place of stageRef: an API, whose stages answer at `/BASE/STAGE`."
+                      type: object
+                      properties:
+                        name:
+                          description: The API's name.
+                          type: string
+                          minLength: 1
+                          maxLength: 253
+                        kind:
+                          description: The API's kind. RestApi unless given.
+                          type: string
+                          enum:
+                          - RestApi
+                          - HttpApi
+                          - WebSocketApi
+                      required:
+                      - name
                     basePath:
                       description: One or more segments, such as `v1/orders`. The root unless given.
                       type: string
-                  required:
-                  - stageRef
+                  x-kubernetes-validations:
+                  - rule: has(self.stageRef) != has(self.apiRef)
+                    message: give either stageRef or apiRef
                 description: Which Stage serves which base path. The longest match wins.
+              endpointConfiguration:
+                type: object
+                description: Which listeners answer for the host.
+                properties:
+                  types:
+                    type: array
+                    items:
+                      description: Which listener serves an API.
+                      type: string
+                      enum:
+                      - REGIONAL
+                      - EDGE
+                      - PRIVATE
+                    description: >-
+                      PRIVATE serves the host on the private listener only, and needs a policy. EDGE
+                      is served as REGIONAL.
+                    maxItems: 1
+              policy:
+                type: object
+                x-kubernetes-preserve-unknown-fields: true
+                description: >-
+                  A private domain's resource policy, in the IAM policy language. A request needs
+                  an Allow here and in its API's policy.
+              domainNameId:
+                type: string
+                description: >-
+                  The id in a private domain's ARN, which ends with `/domainnames/HOST+ID`. The
+                  object's name unless given.
+                pattern: ^[A-Za-z0-9.-]{1,253}$
             required:
             - domainName
             description: A host, its certificate and its base path mappings.

@@ -21,7 +21,7 @@ export async function handler({ body, requestContext }) {
   try {
     const { Identity } = await client.getConnection({ ConnectionId });
     await client.postToConnection({ ConnectionId, Data: `hello ${Identity.SourceIp}` });
-    await client.postToConnection({ ConnectionId: "gone", Data: "anyone?" });
+    await client.postToConnection({ ConnectionId: "Z29uZSBmb3IgZ28=", Data: "anyone?" });
   } catch (error) {
     if (!(error instanceof GoneException)) return { statusCode: 200, body: String(error) };
     return { statusCode: 200, body: `gone; own key ${(await client.config.credentials()).accessKeyId}` };

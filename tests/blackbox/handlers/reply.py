@@ -22,7 +22,7 @@ def handler(event, context):
     try:
         source = client.get_connection(ConnectionId=request["connectionId"])["Identity"]["SourceIp"]
         client.post_to_connection(ConnectionId=request["connectionId"], Data=f"hello {source}")
-        client.post_to_connection(ConnectionId="gone", Data="anyone?")
+        client.post_to_connection(ConnectionId="Z29uZSBmb3IgZ28=", Data="anyone?")
     except client.exceptions.GoneException:
         keys = boto3.Session().get_credentials()
         return {"statusCode": 200, "body": f"gone; own key {keys and keys.access_key}"}
