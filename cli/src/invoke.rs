@@ -5,7 +5,7 @@ use std::fmt::Write;
 use anyhow::Context;
 use bytes::Bytes;
 use http::{HeaderMap, HeaderName, HeaderValue, Method, Request, Response, StatusCode};
-use portico_dataplane::{DataPlane, Invocation, InvokeOptions, Options};
+use portico_dataplane::{DataPlane, HeaderSpellings, Invocation, InvokeOptions, Options};
 use serde_json::json;
 
 use crate::files::{InstallationArgs, SourceArgs};
@@ -23,7 +23,7 @@ pub(crate) struct Args {
     method: Option<Method>,
     /// A request header
     #[arg(long, short = 'H', env = "PORTICO_HEADER", value_name = "NAME: VALUE", value_parser = parse_header, hide_env_values = true)]
-    header: Vec<(HeaderName, HeaderValue)>,
+    header: Vec<Header>,
     /// The request's body, or @FILE
     #[arg(long, short = 'd', env = "PORTICO_BODY", value_name = "TEXT", value_parser = parse_body, hide_env_values = true)]
     body: Option<Bytes>,
@@ -41,7 +41,7 @@ pub(crate) struct Args {
     stub_status: Option<StatusCode>,
     /// Do not call the backend; take this as one of its headers
     #[arg(long, env = "PORTICO_STUB_HEADER", value_name = "NAME: VALUE", value_parser = parse_header)]
-    stub_header: Vec<(HeaderName, HeaderValue)>,
+    stub_header: Vec<Header>,
     /// Exit with 1 unless the response has this status
     #[arg(long, env = "PORTICO_EXPECT_STATUS", value_name = "STATUS")]
     expect_status: Option<StatusCode>,
@@ -56,9 +56,20 @@ pub(crate) struct Args {
     functions: FunctionArgs,
 }
 
-fn parse_header(text: &str) -> anyhow::Result<(HeaderName, HeaderValue)> {
+#[derive(Clone, Debug)]
+struct Header {
+    spelling: String,
+    name: HeaderName,
+    value: HeaderValue,
+}
+
+fn parse_header(text: &str) -> anyhow::Result<Header> {
     let (name, value) = text.split_once(':').context("expected NAME: VALUE")?;
-    Ok((name.trim().parse()?, value.trim().parse()?))
+    Ok(Header { spelling: name.trim().into(), name: name.trim().parse()?, value: value.trim().parse()? })
+}
+
+fn header_map(headers: &[Header]) -> HeaderMap {
+    headers.iter().map(|header| (header.name.clone(), header.value.clone())).collect()
 }
 
 fn parse_body(text: &str) -> std::io::Result<Bytes> {
@@ -70,7 +81,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let stub = stubbed.then(|| {
         let mut stub = Response::new(args.stub_body.clone().unwrap_or_default());
         (*stub.status_mut(), *stub.headers_mut()) =
-            (args.stub_status.unwrap_or_default(), args.stub_header.iter().cloned().collect());
+            (args.stub_status.unwrap_or_default(), header_map(&args.stub_header));
         stub
     });
     let invocation = plane::block_on(async {
@@ -107,7 +118,8 @@ fn request(args: &Args, stages: &[&str]) -> anyhow::Result<Request<Bytes>> {
     let url = format!("http://{}/{}", stage.trim_end_matches('/'), args.path.trim_start_matches('/'));
     *request.uri_mut() = url.parse().with_context(|| format!("--path `{}` must be percent-encoded", args.path))?;
     *request.method_mut() = args.method.clone().unwrap_or(if args.body.is_some() { Method::POST } else { Method::GET });
-    *request.headers_mut() = args.header.iter().cloned().collect::<HeaderMap>();
+    *request.headers_mut() = header_map(&args.header);
+    request.extensions_mut().insert(HeaderSpellings(args.header.iter().map(|it| it.spelling.clone()).collect()));
     Ok(request)
 }
 

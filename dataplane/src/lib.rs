@@ -48,7 +48,7 @@ mod server;
 
 pub use crate::exchange::{InvokeOptions, Step};
 pub use crate::options::{Audience, Listener, Options};
-pub use crate::plane::{DataPlane, Invocation};
+pub use crate::plane::{DataPlane, HeaderSpellings, Invocation};
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
 pub use crate::{server::fuzz_proxy_header, upstream::fuzz_response, web_socket::fuzz_messages};

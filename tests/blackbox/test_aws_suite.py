@@ -36,3 +36,6 @@ def test_the_manual_gives_the_ledgers_counts():
     page = " ".join((TESTS.parent / "docs/compatibility.md").read_text().split())
     assert re.findall(r"(\d+) of AWS's tests were read", page) == [str(len(LEDGER))]
     assert re.findall(r"agrees with (\d+)", page) == [str(verdicts["agrees"])]
+    reasons = Counter(difference[0] for _, _, _, *difference in LEDGER if difference)
+    assert verdicts["differs"] == 0
+    assert sorted(map(int, re.findall(r"\| (\d+) \| ", page))) == sorted(reasons.values())

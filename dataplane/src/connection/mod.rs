@@ -44,6 +44,14 @@ impl Connection {
         self.heads.get_or_init(Mutex::default);
     }
 
+    /// For a request that was never on the wire.
+    pub(crate) fn assume_spellings(&self, names: &[String]) {
+        let mut heads = self.heads.get_or_init(Mutex::default).lock();
+        let lines: String = names.iter().map(|name| format!("{name}:\n")).collect();
+        heads.feed(format!("GET /\n{lines}\n").as_bytes());
+        heads.begin_request(Some(0));
+    }
+
     /// None over HTTP/2.
     pub(crate) fn heads(&self) -> Option<MutexGuard<'_, HeadRecorder>> {
         self.heads.get().map(Mutex::lock)

@@ -16,6 +16,10 @@ use crate::exchange::{InvokeOptions, Payload, Step, TestInvocation};
 use crate::options::{Audience, Listener};
 use crate::worker::Worker;
 
+/// An extension for the request of a test invocation: its headers' names, in the case that functions and backends get.
+#[derive(Clone)]
+pub struct HeaderSpellings(pub Vec<String>);
+
 pub struct Invocation {
     pub steps: Vec<Step>,
     pub response: Response<Bytes>,
@@ -28,6 +32,9 @@ impl DataPlane {
         let listener =
             Listener { address: SocketAddr::from((Ipv4Addr::LOCALHOST, 80)), tls: false, audience: Audience::Private };
         let connection = Arc::new(Connection::new(Ipv4Addr::LOCALHOST.into(), listener, None));
+        if let Some(HeaderSpellings(names)) = request.extensions().get() {
+            connection.assume_spellings(names);
+        }
         let run = async {
             let (request, reservation) =
                 (request.map(|bytes| Payload::Read(Body::Whole(bytes))), Reservation::default());

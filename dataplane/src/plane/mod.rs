@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use portico_config::{Rejection, Update};
 use tokio::task::JoinSet;
 
-pub use self::invoke::Invocation;
+pub use self::invoke::{HeaderSpellings, Invocation};
 use crate::config::Store;
 use crate::options::{Audience, Listener, Options};
 use crate::server::{self, WorkerHandle};
