@@ -13,7 +13,7 @@ record! {
         }
         /// The ARN in `$context.webaclArn`. Made from the name unless given.
         arn: Option<String>,
-        /// Rules in WAFv2's shape: Name, Priority, Statement and Action.
+        /// Rules in WAFv2's shape: Name, Priority, Statement, Action and RuleLabels.
         rules: Vec<Document>,
         /// Address ranges, by the name or ARN that an IPSetReferenceStatement uses.
         ip_sets: BTreeMap<String, Vec<String>>,

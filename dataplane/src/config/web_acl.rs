@@ -8,12 +8,13 @@ use ipnet::IpNet;
 use parking_lot::Mutex;
 use portico_config::waf_action::Verdict;
 use portico_config::waf_field::Place;
-use portico_config::waf_statement::Kind;
+use portico_config::waf_statement::forwarded::Position;
+use portico_config::waf_statement::{Kind, LabelNamespace, Rules};
 use portico_config::{self as wire, WafField};
 use portico_linear_regex::steps_per_byte;
 use regex::bytes::{RegexSet, RegexSetBuilder};
 
-use super::{Built, explain};
+use super::{Built, all, explain, known};
 use crate::clock;
 use crate::headers::value_of;
 
@@ -41,10 +42,21 @@ pub(crate) enum Statement {
     Any(Vec<Statement>),
     None(Vec<Statement>),
     Addresses(Vec<IpNet>),
+    ForwardedAddresses(Forwarded, Vec<IpNet>),
+    /// One of these earlier rules has matched, and so has added its labels.
+    Rules(Rules),
     /// With the most steps that a byte can take.
     Matches(WafField, RegexSet, usize),
     Size(WafField, std::ops::RangeInclusive<u64>),
     Rate(Box<Rate>),
+}
+
+/// Where in a header the addresses are.
+pub(crate) struct Forwarded {
+    pub(crate) header: HeaderName,
+    pub(crate) position: Position,
+    /// The result where the header has something else.
+    pub(crate) fallback: bool,
 }
 
 pub(crate) struct Rate {
@@ -52,6 +64,8 @@ pub(crate) struct Rate {
     window_seconds: u64,
     pub(crate) by_address: bool,
     pub(crate) keys: Vec<WafField>,
+    pub(crate) forwarded: Option<Forwarded>,
+    pub(crate) label_namespaces: Vec<LabelNamespace>,
     pub(crate) scope: Option<Statement>,
     /// By a hash of what tells clients apart.
     counts: quick_cache::sync::Cache<u64, Arc<Mutex<Window>>>,
@@ -103,12 +117,11 @@ impl Statement {
             Kind::All(items) => Self::All(list(items)?),
             Kind::Any(items) => Self::Any(list(items)?),
             Kind::None(items) => Self::None(list(items)?),
-            Kind::Addresses(set) => Self::Addresses(
-                set.ranges
-                    .iter()
-                    .map(|range| range.parse().map_err(|error| explain(range, error)))
-                    .collect::<Built<_>>()?,
-            ),
+            Kind::Addresses(set) => Self::Addresses(ranges(&set.ranges)?),
+            Kind::ForwardedAddresses(set) => {
+                Self::ForwardedAddresses(Forwarded::build(set.forwarded.unwrap_or_default())?, ranges(&set.ranges)?)
+            }
+            Kind::Rules(rules) => Self::Rules(rules),
             Kind::Matches(matches) => {
                 let steps = matches.patterns.iter().map(|pattern| steps_per_byte(pattern).unwrap_or(usize::MAX));
                 let steps = steps.fold(0, usize::saturating_add);
@@ -119,11 +132,13 @@ impl Statement {
                 Self::Matches(matches.field.unwrap_or_default(), patterns, steps)
             }
             Kind::Size(size) => Self::Size(size.field.unwrap_or_default(), size.least..=size.most),
-            Kind::Rate(rate) => Self::Rate(Box::new(Rate {
+            Kind::Rate(rate) | Kind::ExtendedRate(rate) => Self::Rate(Box::new(Rate {
                 limit: rate.limit,
                 window_seconds: rate.window_seconds.max(1).into(),
                 by_address: rate.by_address,
                 keys: rate.keys,
+                forwarded: rate.forwarded.map(Forwarded::build).transpose()?,
+                label_namespaces: rate.label_namespaces,
                 scope: rate.scope.map(|scope| Self::build(*scope, reads_body)).transpose()?,
                 counts: quick_cache::sync::Cache::new(COUNTED_CLIENTS),
             })),
@@ -131,6 +146,17 @@ impl Statement {
         *reads_body |=
             matches!(&built, Self::Matches(field, ..) | Self::Size(field, _) if field.place() == Place::Body);
         Ok(built)
+    }
+}
+
+fn ranges(written: &[String]) -> Built<Vec<IpNet>> {
+    all(written, |range| range.parse().map_err(|error| explain(range, error)))
+}
+
+impl Forwarded {
+    fn build(forwarded: wire::waf_statement::Forwarded) -> Built<Self> {
+        let header = HeaderName::try_from(&forwarded.header).map_err(|error| explain(&forwarded.header, error))?;
+        Ok(Self { header, position: known(forwarded.position)?, fallback: forwarded.fallback })
     }
 }
 

@@ -1,5 +1,6 @@
 //! The firewall.
 
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -8,9 +9,11 @@ use http::Response;
 use portico_config::WafField;
 use portico_config::waf_action::Verdict;
 use portico_config::waf_field::{Place, Transformation};
+use portico_config::waf_statement::Rules;
+use portico_config::waf_statement::forwarded::Position;
 
 use crate::body::Body;
-use crate::config::web_acl::{Rate, Statement, WebAcl};
+use crate::config::web_acl::{Forwarded, Rate, Statement, WebAcl};
 use crate::cost;
 use crate::error::{GatewayError, Outcome, ResponseType};
 use crate::exchange::{Call, Exchange};
@@ -18,6 +21,8 @@ use crate::headers::remove_where;
 
 /// As much of a body as AWS inspects.
 const INSPECTED_BODY_BYTES: usize = 16 * 1024;
+/// As many of a header's last addresses as AWS inspects.
+const INSPECTED_ADDRESSES: usize = 10;
 /// The size of a pattern and of a field bound one search, but a WebAcl may hold thousands.
 const MOST_SCREENING_TIME: Duration = Duration::from_secs(2);
 
@@ -35,15 +40,26 @@ fn charge(statement: &Statement, exchange: &Exchange) -> Outcome<()> {
         cost::steps(STEPS_PER_FIELD)?;
         cost::steps(bytes.saturating_mul(steps_per_byte.saturating_add(field.transformations.len())))
     };
+    let header = |forwarded: &Forwarded| {
+        cost::steps(STEPS_PER_FIELD * INSPECTED_ADDRESSES)?;
+        cost::steps(exchange.headers.get_all(&forwarded.header).iter().map(|value| 1 + value.len()).sum())
+    };
+    let rules = |rules: &Rules| cost::steps(4 * rules.positions.len());
     match statement {
         Statement::All(items) | Statement::Any(items) | Statement::None(items) => {
             items.iter().try_for_each(|item| charge(item, exchange))
         }
         Statement::Addresses(ranges) => cost::steps(ranges.len()),
+        Statement::ForwardedAddresses(forwarded, ranges) => {
+            header(forwarded).and_then(|()| cost::steps(INSPECTED_ADDRESSES * ranges.len()))
+        }
+        Statement::Rules(earlier) => rules(earlier),
         Statement::Matches(searched, _, steps) => field(searched, INSPECTED_BODY_BYTES, *steps),
         Statement::Size(measured, _) => field(measured, usize::MAX, 1),
         Statement::Rate(rate) => {
             rate.keys.iter().try_for_each(|key| field(key, 0, 1))?;
+            rate.forwarded.iter().try_for_each(header)?;
+            rate.label_namespaces.iter().flat_map(|namespace| &namespace.labels).try_for_each(rules)?;
             rate.scope.iter().try_for_each(|scope| charge(scope, exchange))
         }
     }
@@ -54,7 +70,7 @@ fn matching_rules(exchange: &Exchange, acl: &Arc<WebAcl>) -> Outcome<Vec<usize>>
     acl.rules.iter().try_for_each(|(_, statement, _)| charge(statement, exchange))?;
     let (deadline, mut matching) = (Instant::now() + MOST_SCREENING_TIME, Vec::new());
     for (position, (_, statement, action)) in acl.rules.iter().enumerate() {
-        if holds(statement, exchange, deadline) {
+        if holds(statement, exchange, &matching, deadline) {
             matching.push(position);
             if action.verdict != Verdict::Count {
                 break;
@@ -67,33 +83,75 @@ fn matching_rules(exchange: &Exchange, acl: &Arc<WebAcl>) -> Outcome<Vec<usize>>
     Ok(matching)
 }
 
-/// Past the deadline nothing more is searched, and the answer means nothing.
-fn holds(statement: &Statement, exchange: &Exchange, deadline: Instant) -> bool {
+/// `matched` has the rules that have matched so far. Past the deadline nothing more is searched, and the answer means nothing.
+fn holds(statement: &Statement, exchange: &Exchange, matched: &[usize], deadline: Instant) -> bool {
+    let inner = |statement: &Statement| holds(statement, exchange, matched, deadline);
     let oversize = |field: &WafField| {
         field.oversize.filter(|_| field.place() == Place::Body && exchange.body.len() > INSPECTED_BODY_BYTES)
     };
     match statement {
-        Statement::All(items) => items.iter().all(|item| holds(item, exchange, deadline)),
-        Statement::Any(items) => items.iter().any(|item| holds(item, exchange, deadline)),
-        Statement::None(items) => !items.iter().any(|item| holds(item, exchange, deadline)),
+        Statement::All(items) => items.iter().all(inner),
+        Statement::Any(items) => items.iter().any(inner),
+        Statement::None(items) => !items.iter().any(inner),
         Statement::Addresses(ranges) => ranges.iter().any(|range| range.contains(&exchange.source_ip)),
-        Statement::Matches(..) | Statement::Size(..) if Instant::now() > deadline => false,
+        Statement::Rules(rules) => has_matched(rules, matched),
+        Statement::Matches(..) | Statement::Size(..) | Statement::ForwardedAddresses(..)
+            if Instant::now() > deadline =>
+        {
+            false
+        }
+        Statement::ForwardedAddresses(forwarded, ranges) => {
+            forwarded_addresses(forwarded, exchange).iter().any(|address| {
+                address.map_or(forwarded.fallback, |address| ranges.iter().any(|range| range.contains(&address)))
+            })
+        }
         Statement::Matches(field, patterns, _) => oversize(field).unwrap_or_else(|| {
             inspect(field, INSPECTED_BODY_BYTES, exchange).iter().any(|value| patterns.is_match(value))
         }),
         Statement::Size(field, bounds) => oversize(field).unwrap_or_else(|| {
             inspect(field, usize::MAX, exchange).iter().any(|value| bounds.contains(&(value.len() as u64)))
         }),
-        Statement::Rate(rate) => {
-            rate.scope.as_ref().is_none_or(|scope| holds(scope, exchange, deadline)) && is_exceeded(rate, exchange)
-        }
+        Statement::Rate(rate) => rate.scope.as_ref().is_none_or(inner) && is_exceeded(rate, exchange, matched),
     }
 }
 
-fn is_exceeded(rate: &Rate, exchange: &Exchange) -> bool {
+fn has_matched(rules: &Rules, matched: &[usize]) -> bool {
+    rules.positions.iter().any(|position| matched.binary_search(&(*position as usize)).is_ok())
+}
+
+/// The header's entries at the position, with None for each that is not an address. Empty if there is no such header.
+fn forwarded_addresses(forwarded: &Forwarded, exchange: &Exchange) -> Vec<Option<IpAddr>> {
+    let lines = exchange.headers.get_all(&forwarded.header).iter();
+    let entries = lines.flat_map(|line| line.as_bytes().split(|byte| *byte == b','));
+    let address = |entry: &[u8]| {
+        let text = str::from_utf8(entry.trim_ascii()).ok()?;
+        let address = text.parse().or_else(|_| text.parse().map(|with_port: SocketAddr| with_port.ip()));
+        address.ok().as_ref().map(IpAddr::to_canonical)
+    };
+    match forwarded.position {
+        Position::First => entries.take(1).map(address).collect(),
+        Position::Last => entries.rev().take(1).map(address).collect(),
+        Position::Any => entries.rev().take(INSPECTED_ADDRESSES).map(address).collect(),
+    }
+}
+
+/// A request that lacks one of the keys is not counted.
+fn is_exceeded(rate: &Rate, exchange: &Exchange, matched: &[usize]) -> bool {
     let keys: Vec<_> = rate.keys.iter().map(|key| inspect(key, 0, exchange)).collect();
-    !keys.iter().any(Vec::is_empty)
-        && rate.count((rate.by_address.then_some(exchange.source_ip), keys), exchange.snapshot.fleet.size)
+    let labels = rate.label_namespaces.iter().map(|namespace| namespace.labels.iter());
+    let labels: Vec<Vec<_>> = labels.map(|all| all.map(|label| has_matched(label, matched)).collect()).collect();
+    if keys.iter().any(Vec::is_empty) || !labels.iter().all(|present| present.contains(&true)) {
+        return false;
+    }
+    let forwarded = match &rate.forwarded {
+        Some(forwarded) => match forwarded_addresses(forwarded, exchange).pop() {
+            None => return false,
+            Some(None) => return forwarded.fallback,
+            Some(address) => address,
+        },
+        None => None,
+    };
+    rate.count((rate.by_address.then_some(exchange.source_ip), forwarded, keys, labels), exchange.snapshot.fleet.size)
 }
 
 /// Every value that the field has in this request, transformed.

@@ -5,10 +5,11 @@ use super::field::{Document, Id, Map, Text, model};
 model! {
     /// A web ACL, or a rule group, which has no default action. Rules are spelled as in WAF's own API.
     WebAcl {
+        name: Option<Text>,
         default_action: Option<Document>,
         rules: Vec<Document>,
         custom_response_bodies: Map<Document>,
-    } ignoring "Name Description Scope Capacity VisibilityConfig CaptchaConfig ChallengeConfig TokenDomains \
+    } ignoring "Description Scope Capacity VisibilityConfig CaptchaConfig ChallengeConfig TokenDomains \
         DataProtectionConfig AvailableLabels ConsumedLabels";
 
     /// An IP set, or a regex pattern set.

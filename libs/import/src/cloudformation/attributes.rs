@@ -72,6 +72,10 @@ pub(super) fn value(scope: &Scope, resource: &Resource, attribute: &str, at: &No
             _ => None,
         },
         ("WAFv2", _, "Arn") | ("WAFRegional", _, "") => own_id(),
+        ("WAFv2", "WebACL" | "RuleGroup", "LabelNamespace") => {
+            let name = property("Name").unwrap_or_else(|| at.text(scope.label(resource)));
+            Some(joined(&[&at.text(format!("awswaf::{}:", kind.to_ascii_lowercase())), &name, &at.text(":")]))
+        }
         _ => named(scope, resource, attribute, at, &property),
     }
 }

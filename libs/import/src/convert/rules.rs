@@ -7,7 +7,7 @@ use crate::files::Files;
 use crate::text::Node;
 
 /// What a WebAcl can do. It refuses anything else that gets past this list, and its stages with it.
-const STATEMENTS: [&str; 9] = [
+const STATEMENTS: [&str; 10] = [
     "AndStatement",
     "OrStatement",
     "NotStatement",
@@ -17,13 +17,15 @@ const STATEMENTS: [&str; 9] = [
     "RegexPatternSetReferenceStatement",
     "SizeConstraintStatement",
     "RateBasedStatement",
+    "LabelMatchStatement",
 ];
 const FIELDS: [&str; 7] =
     ["UriPath", "QueryString", "SingleQueryArgument", "AllQueryArguments", "SingleHeader", "Method", "Body"];
 const TRANSFORMATIONS: [&str; 7] =
     ["NONE", "LOWERCASE", "URL_DECODE", "COMPRESS_WHITE_SPACE", "REMOVE_NULLS", "BASE64_DECODE", "NORMALIZE_PATH"];
-const RATE_KEYS: [&str; 6] = ["IP", "Header", "QueryArgument", "QueryString", "UriPath", "HTTPMethod"];
-const UNSUPPORTED: [&str; 4] = ["Captcha", "Challenge", "ForwardedIPConfig", "IPSetForwardedIPConfig"];
+const RATE_KEYS: [&str; 8] =
+    ["IP", "ForwardedIP", "LabelNamespace", "Header", "QueryArgument", "QueryString", "UriPath", "HTTPMethod"];
+const UNSUPPORTED: [&str; 2] = ["Captcha", "Challenge"];
 const NUMBERS: [&str; 5] = ["Priority", "Limit", "Size", "EvaluationWindowSec", "ResponseCode"];
 
 pub(super) struct Rules<'a> {
@@ -34,6 +36,9 @@ pub(super) struct Rules<'a> {
     /// Fields of the spec, with the key and value of an entry in each.
     entries: Vec<(&'static str, String, Node)>,
     is_whole: bool,
+    reads_labels: bool,
+    /// Why some label may be missing, or have another name than on AWS.
+    lost_labels: Option<Node>,
 }
 
 impl<'a> Rules<'a> {
@@ -42,13 +47,29 @@ impl<'a> Rules<'a> {
         groups: &'a HashMap<&'a str, &'a Entry<WebAcl>>,
         files: &'a Files<'a>,
     ) -> Self {
-        Self { sets, groups, files, rules: Vec::new(), entries: Vec::new(), is_whole: true }
+        Self {
+            sets,
+            groups,
+            files,
+            rules: Vec::new(),
+            entries: Vec::new(),
+            is_whole: true,
+            reads_labels: false,
+            lost_labels: None,
+        }
     }
 
     /// The spec, and whether it does all that the web ACL does.
-    pub(super) fn web_acl(mut self, acl: &WebAcl) -> (Node, bool) {
+    pub(super) fn web_acl(mut self, acl: &Entry<WebAcl>) -> (Node, bool) {
         let at = &acl.at;
         self.add_all(acl, "");
+        if let Some(cause) = self.lost_labels.as_ref().filter(|_| self.reads_labels) {
+            self.is_whole = false;
+            self.files.problems.report_unfilled(cause);
+            self.files
+                .problems
+                .warn_here(cause, "other rules may need the labels of this, which cannot be carried over");
+        }
         let default = acl.default_action.as_ref().map(|action| self.value(action, "DefaultAction"));
         let default = default.unwrap_or_else(|| Err(at.clone())).unwrap_or_else(|cause| {
             self.leave_out("the default action", &cause, true);
@@ -63,16 +84,16 @@ impl<'a> Rules<'a> {
         (spec, self.is_whole)
     }
 
-    fn add_all(&mut self, owner: &WebAcl, prefix: &str) {
+    fn add_all(&mut self, owner: &Entry<WebAcl>, prefix: &str) {
         for (key, body) in &owner.custom_response_bodies {
             self.entries.push(("customResponseBodies", key.clone(), body.0.clone()));
         }
         let mut rules: Vec<_> = owner.rules.iter().collect();
         rules.sort_by_key(|rule| rule.text_of("Priority").and_then(|priority| priority.parse::<u64>().ok()));
-        rules.into_iter().for_each(|rule| self.add(rule, prefix));
+        rules.into_iter().for_each(|rule| self.add(rule, owner, prefix));
     }
 
-    fn add(&mut self, Document(rule): &Document, prefix: &str) {
+    fn add(&mut self, Document(rule): &Document, owner: &Entry<WebAcl>, prefix: &str) {
         if !self.files.spend_on(rule, rule) {
             return;
         }
@@ -84,13 +105,34 @@ impl<'a> Rules<'a> {
             return self.add_all(group, &format!("{name}-"));
         }
         let mut converted = rule.map([("Name", rule.plain(&name).text(&name))]);
-        for field in ["Priority", "Statement", "Action"] {
+        let adds_labels = rule.get("RuleLabels").is_some_and(|labels| labels.unfilled || !labels.items().is_empty());
+        for field in ["Priority", "Statement", "Action"].into_iter().chain(adds_labels.then_some("RuleLabels")) {
             match rule.get(field).map_or_else(|| Err(rule.clone()), |value| self.value(value, field)) {
                 Ok(value) => converted.set(field, value),
-                Err(cause) => return self.leave_out(&format!("the rule `{name}`"), &cause, !only_counts),
+                Err(cause) => {
+                    if adds_labels || rule.dig(&["Statement", "RuleGroupReferenceStatement"]).is_some() {
+                        self.lost_labels = Some(rule.clone());
+                    }
+                    return self.leave_out(&format!("the rule `{name}`"), &cause, !only_counts);
+                }
             }
         }
+        let reads = reads_labels(&converted);
+        self.reads_labels |= reads;
+        if adds_labels || reads {
+            converted.set("LabelNamespace", self.label_namespace(owner, !prefix.is_empty()));
+        }
         self.rules.push(converted);
+    }
+
+    /// A rule keeps its owner's, since groups are merged into the WebAcl and that has another name. It fits any account.
+    fn label_namespace(&mut self, owner: &Entry<WebAcl>, is_group: bool) -> Node {
+        if let Some(name) = owner.name.as_ref().filter(|name| name.unfilled) {
+            self.lost_labels = Some(name.0.clone());
+        }
+        let name = owner.name.as_ref().filter(|name| !name.unfilled).and_then(|name| name.as_str());
+        let kind = if is_group { "rulegroup" } else { "webacl" };
+        owner.at.text(format!("awswaf::{kind}:{}:", name.unwrap_or(&owner.label)))
     }
 
     fn leave_out(&mut self, what: &str, cause: &Node, decides: bool) {
@@ -148,6 +190,7 @@ impl<'a> Rules<'a> {
 fn unsupported<'a>(key: &'a str, value: &'a Node) -> Option<&'a str> {
     match key {
         "Statement" | "ScopeDownStatement" => None,
+        "Key" | "Namespace" => value.as_str().filter(|label| label.starts_with("awswaf:managed:")),
         "FieldToMatch" => value.keys().find(|field| !FIELDS.contains(field)),
         "CustomKeys" => value.items().iter().flat_map(Node::keys).find(|key| !RATE_KEYS.contains(key)),
         "TextTransformations" => {
@@ -155,6 +198,10 @@ fn unsupported<'a>(key: &'a str, value: &'a Node) -> Option<&'a str> {
         }
         _ => (UNSUPPORTED.contains(&key) || (key.ends_with("Statement") && !STATEMENTS.contains(&key))).then_some(key),
     }
+}
+
+fn reads_labels(node: &Node) -> bool {
+    node.keys().any(|key| matches!(key, "LabelMatchStatement" | "LabelNamespace")) || node.children().any(reads_labels)
 }
 
 fn arn(statement: &Node) -> Option<&Node> {

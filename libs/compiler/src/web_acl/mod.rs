@@ -1,15 +1,19 @@
 //! WebAcls, from WAFv2's rule shape.
 
+mod addresses;
+mod labels;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use base64::Engine;
 use portico_config::waf_action::Verdict;
 use portico_config::waf_field::{Place, Transformation};
-use portico_config::waf_statement::{Addresses, Kind, List, Match, Rate, Size};
+use portico_config::waf_statement::{Kind, List, Match, Rate, Size};
 use portico_config::{WafAction, WafField, WafRule, WafStatement, WebAcl, item};
 use portico_crds::WebAclSpec;
 use serde_json::Value;
 
+use self::labels::{Labels, Owner};
 use crate::diagnostic::{At, Findings};
 use crate::expression::header_name;
 use crate::node::Node;
@@ -18,16 +22,15 @@ use crate::view::{Output, View, part_name};
 const MAX_DEPTH: usize = 16;
 /// In all actions together, since one request can meet them all. Far below the count at which a header map is full.
 const MOST_HEADERS: usize = 1024;
-/// Each rule takes a copy of the IP set that it names.
-const RANGE_BYTES: usize = 48;
 
 pub(crate) fn compile(view: &View, spec: &WebAclSpec, findings: &Findings, output: &mut Output) {
     let at = findings.spec();
-    let rules = spec.rules.iter().enumerate();
-    let rules = rules.take_while(|_| portico_budget::exceeded().is_none());
-    let mut rules: Vec<_> =
-        rules.filter_map(|(index, rule)| Json { value: &rule.0, at: at.at("rules").at(index), spec }.rule()).collect();
-    rules.sort_by_key(|(priority, _)| *priority);
+    let (installation, name) = (view.installation(), &view.key.name);
+    let arn = spec.arn.clone().unwrap_or_else(|| {
+        let (partition, region, account) = (&installation.partition, &installation.region, &installation.account_id);
+        format!("arn:{partition}:wafv2:{region}:{account}:regional/webacl/{name}/{}", view.namespace())
+    });
+    let rules = rules(spec, &arn, &at.at("rules"));
     let names: BTreeSet<_> = rules.iter().map(|(_, rule)| &rule.name).collect();
     if names.len() < rules.len() || rules.windows(2).any(|pair| pair[0].0 == pair[1].0) {
         at.at("rules").conflict("two rules have the same Priority or Name");
@@ -40,16 +43,25 @@ pub(crate) fn compile(view: &View, spec: &WebAclSpec, findings: &Findings, outpu
     if actions.map(|action| action.headers.len()).sum::<usize>() > MOST_HEADERS {
         at.error(format!("a WebAcl's actions set at most {MOST_HEADERS} headers in all"));
     }
-    let (installation, name) = (view.installation(), &view.key.name);
-    let arn = spec.arn.clone().unwrap_or_else(|| {
-        let (partition, region, account) = (&installation.partition, &installation.region, &installation.account_id);
-        format!("arn:{partition}:wafv2:{region}:{account}:regional/webacl/{name}/{}", view.namespace())
-    });
     // With no part, the stages that name this one refuse every request.
     if !findings.has_errors() {
         let acl = WebAcl { arn, rules: rules.into_iter().map(|(_, rule)| rule).collect(), default_action };
         output.publish(Node::named(part_name(view.key), view.namespace(), item::Kind::WebAcl(acl)));
     }
+}
+
+/// In order, each with its priority.
+fn rules(spec: &WebAclSpec, arn: &str, at: &At) -> Vec<(u64, WafRule)> {
+    let written = spec.rules.iter().enumerate().map(|(index, rule)| Json { value: &rule.0, at: at.at(index), spec });
+    let mut written: Vec<_> = written.collect();
+    written.sort_by_cached_key(|rule| rule.optional("Priority").and_then(|priority| priority.value.as_u64()));
+    let (mut rules, mut labels) = (Vec::new(), Labels::new(Owner::of_web_acl(arn)));
+    for (position, rule) in written.iter().enumerate().take_while(|_| portico_budget::exceeded().is_none()) {
+        labels.begin_rule(rule);
+        rules.extend(rule.rule(&labels));
+        labels.end_rule(rule, position);
+    }
+    rules
 }
 
 /// A place in a rule. Keys are read in either case, as AWS's API and CloudFormation differ.
@@ -109,9 +121,9 @@ impl<'a> Json<'a> {
         self.at.check(Err(format!("{} is not supported", self.value)))
     }
 
-    fn rule(&self) -> Option<(u64, WafRule)> {
-        let statement = self.get("Statement")?.statement(0)?;
-        self.only(&["Name", "Priority", "Statement", "Action", "VisibilityConfig"]);
+    fn rule(&self, labels: &Labels<'a>) -> Option<(u64, WafRule)> {
+        let statement = self.get("Statement")?.statement(0, labels)?;
+        self.only(&["Name", "Priority", "Statement", "Action", "RuleLabels", "LabelNamespace", "VisibilityConfig"]);
         let (name, action) = (self.get("Name")?.text()?.to_owned(), self.get("Action")?.action());
         Some((self.get("Priority")?.number()?, WafRule { name, statement: Some(statement), action }))
     }
@@ -168,29 +180,28 @@ impl<'a> Json<'a> {
         found
     }
 
-    fn statement(&self, depth: usize) -> Option<WafStatement> {
+    fn statement(&self, depth: usize, labels: &Labels<'a>) -> Option<WafStatement> {
         if depth > MAX_DEPTH {
             return self.at.check(Err(format!("statements nest more than {MAX_DEPTH} deep")));
         }
         let (name, body) = self.choice()?;
         let list = || {
-            let statements =
-                body.get("Statements")?.items().iter().map(|item| item.statement(depth + 1)).collect::<Option<_>>()?;
+            let statements = body
+                .get("Statements")?
+                .items()
+                .iter()
+                .map(|item| item.statement(depth + 1, labels))
+                .collect::<Option<_>>()?;
             Some(List { statements })
         };
         let kind = match name.as_str() {
             "andstatement" => Kind::All(list()?),
             "orstatement" => Kind::Any(list()?),
-            "notstatement" => Kind::None(List { statements: vec![body.get("Statement")?.statement(depth + 1)?] }),
-            "ipsetreferencestatement" => {
-                body.only(&["ARN"]);
-                let ranges = body.get("ARN")?.look_up("IP set", &self.spec.ip_sets)?;
-                body.at.spend(ranges.iter().map(|range| RANGE_BYTES + range.len()).sum())?;
-                for range in ranges.iter().filter(|range| range.parse::<ipnet::IpNet>().is_err()) {
-                    body.at.error(format!("`{range}` is not an address range, such as 192.0.2.0/24"));
-                }
-                Kind::Addresses(Addresses { ranges: ranges.clone() })
+            "notstatement" => {
+                Kind::None(List { statements: vec![body.get("Statement")?.statement(depth + 1, labels)?] })
             }
+            "ipsetreferencestatement" => body.ip_set_reference()?,
+            "labelmatchstatement" => Kind::Rules(labels.matching(&body)?),
             "bytematchstatement" => {
                 body.only_with_field(&["SearchString", "SearchStringBase64", "PositionalConstraint"]);
                 body.matches(&[body.byte_pattern()?])?
@@ -204,7 +215,7 @@ impl<'a> Json<'a> {
                 body.matches(body.get("ARN")?.look_up("regex pattern set", &self.spec.regex_pattern_sets)?)?
             }
             "sizeconstraintstatement" => body.size()?,
-            "ratebasedstatement" => Kind::Rate(Box::new(body.rate(depth)?)),
+            "ratebasedstatement" => body.rate(depth, labels)?,
             _ => return body.at.check(Err(format!("{} is not supported", self.members().next()?.0))),
         };
         Some(WafStatement { kind: Some(kind) })
@@ -252,31 +263,47 @@ impl<'a> Json<'a> {
         Some(if negate { Kind::None(List { statements: vec![WafStatement { kind: Some(kind) }] }) } else { kind })
     }
 
-    fn rate(&self, depth: usize) -> Option<Rate> {
-        self.only(&["Limit", "EvaluationWindowSec", "AggregateKeyType", "CustomKeys", "ScopeDownStatement"]);
+    fn rate(&self, depth: usize, labels: &Labels<'a>) -> Option<Kind> {
+        self.only(&[
+            "Limit",
+            "EvaluationWindowSec",
+            "AggregateKeyType",
+            "CustomKeys",
+            "ForwardedIPConfig",
+            "ScopeDownStatement",
+        ]);
         let window = self.optional("EvaluationWindowSec").map_or(Some(300), |window| {
             let seconds = Some(window.number()?).filter(|seconds| (1..=3600).contains(seconds));
             window.at.check(seconds.ok_or("expected 1 to 3600 seconds"))
         })?;
         let mut rate = Rate { limit: self.get("Limit")?.number()?, window_seconds: window as u32, ..Rate::default() };
         if let Some(scope) = self.optional("ScopeDownStatement") {
-            rate.scope = Some(Box::new(scope.statement(depth + 1)?));
+            rate.scope = Some(Box::new(scope.statement(depth + 1, labels)?));
         }
         let key_type = self.get("AggregateKeyType")?;
         match key_type.text()? {
             "IP" => rate.by_address = true,
+            "FORWARDED_IP" => rate.forwarded = Some(self.forwarded_key()?),
             "CONSTANT" => {}
             "CUSTOM_KEYS" => {
                 for key in self.get("CustomKeys")?.items() {
                     match key.choice()? {
                         (name, _) if name == "ip" => rate.by_address = true,
+                        (name, _) if name == "forwardedip" => rate.forwarded = Some(self.forwarded_key()?),
+                        (name, body) if name == "labelnamespace" => {
+                            rate.label_namespaces.push(labels.namespace(&body)?)
+                        }
                         (name, body) => rate.keys.push(body.field(&name, &body)?),
                     }
                 }
             }
             _ => return key_type.unsupported(),
         }
-        Some(rate)
+        if let Some(config) = self.optional("ForwardedIPConfig").filter(|_| rate.forwarded.is_none()) {
+            config.at.error("this needs FORWARDED_IP, or a ForwardedIP key");
+        }
+        let is_extended = rate.forwarded.is_some() || !rate.label_namespaces.is_empty();
+        Some(if is_extended { Kind::ExtendedRate(Box::new(rate)) } else { Kind::Rate(Box::new(rate)) })
     }
 
     fn field_to_match(&self) -> Option<WafField> {
