@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use portico_aws::Source;
+use portico_aws::{AccessKey, Source};
 use portico_config::authorizer::{self as kinds, jwt::Keys};
 use portico_config::{self as wire, sha256};
 use portico_iam::{Policy, PolicyKind};
@@ -125,6 +125,7 @@ pub(crate) fn policy(json: &str, kind: PolicyKind) -> Built<Policy> {
 
 pub(crate) struct Principal {
     pub(crate) keys: wire::AwsKeys,
+    pub(crate) access_key: AccessKey,
     pub(crate) arn: String,
     pub(crate) account_id: String,
     pub(crate) user_id: String,
@@ -136,8 +137,11 @@ pub(crate) struct Principal {
 
 impl Principal {
     pub(super) fn build(principal: wire::Principal) -> Built<Self> {
+        let keys = principal.keys.unwrap_or_default();
+        let secret = keys.secret_access_key.as_ref().ok_or("the principal has no keys")?;
         Ok(Self {
-            keys: principal.keys.filter(|keys| keys.secret_access_key.is_some()).ok_or("the principal has no keys")?,
+            access_key: AccessKey::new(&keys.access_key_id, secret.text()),
+            keys,
             arn: principal.arn,
             account_id: principal.account_id,
             user_id: principal.user_id,

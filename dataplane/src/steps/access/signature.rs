@@ -1,4 +1,4 @@
-//! SigV4, checked against the namespace's Principals.
+//! SigV4 and SigV4a, checked against the namespace's Principals.
 
 use std::sync::Arc;
 
@@ -10,6 +10,9 @@ use crate::cost;
 use crate::error::{GatewayError, Outcome, ResponseType};
 use crate::exchange::Exchange;
 use crate::text::header_text;
+
+/// Deriving a public key and checking a signature with it.
+const ECDSA_STEPS: usize = 25_000;
 
 /// The body must have been read, and not yet decompressed.
 pub(super) fn authenticate(exchange: &Exchange) -> Outcome<Arc<Principal>> {
@@ -37,6 +40,7 @@ pub(super) fn authenticate(exchange: &Exchange) -> Outcome<Arc<Principal>> {
         headers
     });
     cost::copying(exchange.body.len())?;
+    cost::steps(if signature.is_asymmetric() { ECDSA_STEPS } else { 0 })?;
     let request = SignedRequest {
         method: exchange.sent_method().as_str(),
         path: exchange.uri.path(),
@@ -45,10 +49,8 @@ pub(super) fn authenticate(exchange: &Exchange) -> Outcome<Arc<Principal>> {
         headers: overridden.as_ref().unwrap_or(&exchange.headers),
         body: &exchange.body,
     };
-    let secret = principal.keys.secret_access_key.as_ref().map(portico_config::Sealed::text).unwrap_or_default();
-    signature
-        .verify(&request, &secret, &exchange.snapshot.gateway.settings.region, "execute-api", exchange.received)
-        .map_err(refusal)?;
+    let region = Some(exchange.snapshot.gateway.settings.region.as_str());
+    signature.verify(&request, &principal.access_key, region, "execute-api", exchange.received).map_err(refusal)?;
     if overridden.is_some() && !signs_override(exchange) {
         return Err(ResponseType::InvalidSignature.because("X-HTTP-Method-Override is not signed"));
     }

@@ -1,10 +1,12 @@
-//! Signature Version 4: the canonical form that signing and verifying share.
+//! Signature Versions 4 and 4a: the canonical form that signing and verifying share.
 
+mod access_key;
 mod signer;
 #[cfg(test)]
 mod tests;
 mod verifier;
 
+pub use access_key::AccessKey;
 use aws_lc_rs::{digest, hmac};
 use http::HeaderMap;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, percent_encode};
@@ -12,6 +14,7 @@ pub use signer::sign;
 pub use verifier::{Signature, VerifyError};
 
 const ALGORITHM: &str = "AWS4-HMAC-SHA256";
+const ASYMMETRIC_ALGORITHM: &str = "AWS4-ECDSA-P256-SHA256";
 const TERMINATOR: &str = "aws4_request";
 const TIME_FORMAT: &str = "%Y%m%dT%H%M%SZ";
 const COMPONENT: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
@@ -60,8 +63,11 @@ impl SigningParams<'_> {
         let mac = |key: &[u8], text: &str| hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, key), text.as_bytes());
         let [date, rest @ ..] = self.scope();
         let key = rest.iter().fold(mac(format!("AWS4{secret}").as_bytes(), date), |key, part| mac(key.as_ref(), part));
-        let hash = sha256(&self.canonical_request(request));
-        hex::encode(mac(key.as_ref(), &format!("{ALGORITHM}\n{}\n{}\n{hash}", self.time, self.scope().join("/"))))
+        hex::encode(mac(key.as_ref(), &self.string_to_sign(request, ALGORITHM, &self.scope())))
+    }
+
+    fn string_to_sign(&self, request: &SignedRequest<'_>, algorithm: &str, scope: &[&str]) -> String {
+        format!("{algorithm}\n{}\n{}\n{}", self.time, scope.join("/"), sha256(&self.canonical_request(request)))
     }
 
     fn canonical_request(&self, request: &SignedRequest<'_>) -> Vec<u8> {

@@ -3,13 +3,19 @@
 use std::time::SystemTime;
 
 use aws_lc_rs::constant_time::verify_slices_are_equal;
+use aws_lc_rs::digest;
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use http::HeaderMap;
 use jiff::{SignedDuration, Timestamp, civil, fmt::rfc2822, tz::TimeZone};
 
-use super::{ALGORITHM, SignedRequest, SigningParams, TERMINATOR, TIME_FORMAT, sha256};
+use super::{
+    ALGORITHM, ASYMMETRIC_ALGORITHM, AccessKey, SignedRequest, SigningParams, TERMINATOR, TIME_FORMAT, sha256,
+};
 
 const SKEW: SignedDuration = SignedDuration::from_mins(5);
 const LONGEST_EXPIRY_SECONDS: u32 = 7 * 24 * 3600;
+const REGION_SET: &str = "x-amz-region-set";
 const MISMATCH: &str = "The request signature we calculated does not match the signature you provided. Check your AWS \
                         Secret Access Key and signing method. Consult the service documentation for details.";
 
@@ -35,7 +41,9 @@ fn incomplete(message: impl Into<String>) -> VerifyError {
 #[derive(Clone)]
 pub struct Signature {
     access_key_id: String,
+    /// Date, region, service and terminator. With SigV4a, the region set is in the region's place.
     scope: [String; 4],
+    is_asymmetric: bool,
     signed_headers: String,
     signature: String,
     time: Timestamp,
@@ -61,7 +69,9 @@ impl Signature {
         let token = header("x-amz-security-token");
 
         if let Some(algorithm) = parameter("X-Amz-Algorithm") {
-            if authorization.is_some_and(|value| value.starts_with(ALGORITHM)) {
+            if authorization
+                .is_some_and(|value| value.starts_with(ALGORITHM) || value.starts_with(ASYMMETRIC_ALGORITHM))
+            {
                 return Err(incomplete(
                     "Found both 'X-Amz-Algorithm' as a query-string param and 'Authorization' as HTTP header.",
                 ));
@@ -75,33 +85,57 @@ impl Signature {
                 Some(Ok(seconds @ ..=LONGEST_EXPIRY_SECONDS)) => SignedDuration::from_secs(seconds.into()),
                 Some(_) => return Err(incomplete("X-Amz-Expires must be a number of seconds, at most 604800.")),
             };
-            return Self::new(&algorithm, fields, parameter("X-Amz-Security-Token").or(token), Some(lifetime))
-                .map(Some);
+            let token = parameter("X-Amz-Security-Token").or(token);
+            return Self::new(&algorithm, fields, parameter("X-Amz-Region-Set"), token, Some(lifetime)).map(Some);
         }
 
         let Some(authorization) = authorization else { return Ok(None) };
         let (algorithm, list) = authorization.split_once(' ').unwrap_or((&authorization, ""));
+        let pairs = || list.split([',', ' ']).filter(|pair| !pair.is_empty());
+        if !pairs().all(|pair| pair.contains('=')) {
+            // The header may be another scheme's secret, so only its hash is quoted.
+            let hash = STANDARD.encode(digest::digest(&digest::SHA256, authorization.as_bytes()));
+            return Err(incomplete(format!(
+                "Invalid key=value pair (missing equal-sign) in Authorization header (hashed with SHA-256 and encoded \
+                 with Base64): '{hash}'."
+            )));
+        }
         let field = |name: &str| {
-            let value = list.split([',', ' ']).find_map(|pair| pair.strip_prefix(name)?.strip_prefix('='));
+            let value = pairs().find_map(|pair| pair.strip_prefix(name)?.strip_prefix('='));
             value.map(str::to_owned).ok_or_else(|| format!("Authorization header requires '{name}' parameter."))
         };
         let date = header("x-amz-date").or_else(|| header("date")).ok_or_else(|| {
             "Authorization header requires existence of either a 'X-Amz-Date' or a 'Date' header.".to_owned()
         });
         let fields = require([field("Credential"), field("Signature"), field("SignedHeaders"), date])?;
-        Self::new(algorithm, fields, token, None).map(Some)
+        let [_, _, signed_headers, _] = &fields;
+        let regions = header(REGION_SET).filter(|_| signed_headers.split(';').any(|name| name == REGION_SET));
+        Self::new(algorithm, fields, regions, token, None).map(Some)
     }
 
     fn new(
         algorithm: &str,
         [credential, signature, signed_headers, date]: [String; 4],
+        signed_region_set: Option<String>,
         session_token: Option<String>,
         lifetime: Option<SignedDuration>,
     ) -> Result<Signature, VerifyError> {
-        if algorithm != ALGORITHM {
-            return Err(incomplete(format!("Unsupported AWS 'algorithm': only '{ALGORITHM}' is supported.")));
+        let is_asymmetric = algorithm == ASYMMETRIC_ALGORITHM;
+        if algorithm != ALGORITHM && !is_asymmetric {
+            return Err(incomplete(format!(
+                "Unsupported AWS 'algorithm': only '{ALGORITHM}' and '{ASYMMETRIC_ALGORITHM}' are supported."
+            )));
         }
-        let parts: Vec<String> = credential.splitn(6, '/').map(str::to_owned).collect();
+        let mut parts: Vec<String> = credential.splitn(6, '/').map(str::to_owned).collect();
+        if is_asymmetric {
+            if parts.len() != 4 {
+                return Err(incomplete(
+                    "Credential must have exactly 4 slash-delimited elements, e.g. keyid/date/service/term.",
+                ));
+            }
+            parts
+                .insert(2, signed_region_set.ok_or_else(|| incomplete("'X-Amz-Region-Set' must be sent and signed."))?);
+        }
         let Ok([access_key_id, scope @ ..]) = <[String; 5]>::try_from(parts) else {
             return Err(incomplete(
                 "Credential must have exactly 5 slash-delimited elements, e.g. keyid/date/region/service/term.",
@@ -118,7 +152,7 @@ impl Signature {
             .and_then(|time| TimeZone::UTC.to_timestamp(time))
             .or_else(|_| rfc2822::DateTimeParser::new().parse_timestamp(&date))
             .map_err(|_| incomplete(format!("Date must be in ISO-8601 'basic format'. Got '{date}'.")))?;
-        Ok(Signature { access_key_id, scope, signed_headers, signature, time, session_token, lifetime })
+        Ok(Signature { access_key_id, scope, is_asymmetric, signed_headers, signature, time, session_token, lifetime })
     }
 
     /// The key that the client claims to hold.
@@ -126,9 +160,9 @@ impl Signature {
         &self.access_key_id
     }
 
-    /// The region that it is signed for.
-    pub fn region(&self) -> &str {
-        &self.scope[1]
+    /// Whether it is SigV4a, which takes about a hundred times as long to verify.
+    pub fn is_asymmetric(&self) -> bool {
+        self.is_asymmetric
     }
 
     /// The session token it sent, which the caller must compare with the key's own.
@@ -137,18 +171,21 @@ impl Signature {
     }
 
     /// Checks the time, the scope and the signature. The body is always hashed, whatever the client says of it.
+    /// With no `region`, any will do.
     pub fn verify(
         &self,
         request: &SignedRequest<'_>,
-        secret_access_key: &str,
-        region: &str,
+        key: &AccessKey,
+        region: Option<&str>,
         service: &str,
         now: SystemTime,
     ) -> Result<(), VerifyError> {
         self.check_time(Timestamp::try_from(now).unwrap_or_default())?;
+        let signed_for = self.scope[1].as_str();
+        let is_in_set = |region: &str| self.is_asymmetric && signed_for.split(',').any(|it| covers(it.trim(), region));
         let params = SigningParams {
             time: &self.time.strftime(TIME_FORMAT).to_string(),
-            region,
+            region: region.filter(|region| !is_in_set(region)).unwrap_or(signed_for),
             service,
             signed_headers: &self.signed_headers,
             body_hash: &sha256(request.body),
@@ -161,15 +198,19 @@ impl Signature {
             Some(1) => "Credential should be scoped to a valid region.".into(),
             Some(2) => format!("Credential should be scoped to correct service: '{service}'."),
             Some(_) => format!("Credential should be scoped with a valid terminator: '{TERMINATOR}'."),
-            None => {
-                let expected = params.signature(request, secret_access_key);
-                match verify_slices_are_equal(expected.as_bytes(), self.signature.as_bytes()) {
-                    Ok(()) => return Ok(()),
-                    Err(_) => MISMATCH.into(),
-                }
-            }
+            None if self.is_by(key, request, &params) => return Ok(()),
+            None => MISMATCH.into(),
         };
         Err(VerifyError::Mismatch(problem))
+    }
+
+    fn is_by(&self, key: &AccessKey, request: &SignedRequest<'_>, params: &SigningParams<'_>) -> bool {
+        if self.is_asymmetric {
+            let [date, _, service, terminator] = params.scope();
+            let text = params.string_to_sign(request, ASYMMETRIC_ALGORITHM, &[date, service, terminator]);
+            return key.has_signed(&text, &self.signature);
+        }
+        verify_slices_are_equal(params.signature(request, &key.secret).as_bytes(), self.signature.as_bytes()).is_ok()
     }
 
     fn check_time(&self, now: Timestamp) -> Result<(), VerifyError> {
@@ -189,6 +230,15 @@ impl Signature {
             "Signature {verdict}: {time} is {relation} than {bound} ({now} {sign} {span})"
         )))
     }
+}
+
+/// Whether an entry of a region set, such as `us-*`, stands for the region.
+fn covers(pattern: &str, region: &str) -> bool {
+    let Some((start, end)) = pattern.rsplit_once('*') else { return pattern == region };
+    let mut pieces = start.split('*');
+    let rest = region.strip_prefix(pieces.next().unwrap_or_default());
+    rest.and_then(|rest| pieces.try_fold(rest, |rest, piece| Some(rest.split_once(piece)?.1)))
+        .is_some_and(|rest| rest.ends_with(end))
 }
 
 /// All the fields, or one error that names each missing one.

@@ -7,29 +7,24 @@ use std::time::{Duration, Instant, SystemTime};
 use http::header::HOST;
 use http::request::Parts;
 use parking_lot::Mutex;
-use portico_aws::{Signature, SignedRequest};
+use portico_aws::{AccessKey, Signature, SignedRequest};
 
 /// The kubelet changes the files when the Secret changes.
 const READ_AGAIN: Duration = Duration::from_secs(1);
 
-struct Keys {
-    id: String,
-    secret: String,
-}
-
 pub(super) struct Callers {
     folder: PathBuf,
     /// With when they were read. While the files are unreadable, nobody may call.
-    keys: Mutex<(Instant, Option<Arc<Keys>>)>,
+    keys: Mutex<(Instant, Option<Arc<AccessKey>>)>,
 }
 
 /// A signature that names the right key, and has yet to be checked against its body.
-pub(super) struct Claim(Signature, Arc<Keys>);
+pub(super) struct Claim(Signature, Arc<AccessKey>);
 
 /// An exception's name, and its message.
 pub(super) type Denial = (&'static str, String);
 
-fn read(folder: &Path) -> Result<Arc<Keys>, String> {
+fn read(folder: &Path) -> Result<Arc<AccessKey>, String> {
     let entry = |name: &str| {
         let path = folder.join(name);
         match std::fs::read_to_string(&path) {
@@ -38,7 +33,7 @@ fn read(folder: &Path) -> Result<Arc<Keys>, String> {
             Err(error) => Err(format!("cannot read {}: {error}", path.display())),
         }
     };
-    Ok(Arc::new(Keys { id: entry("AWS_ACCESS_KEY_ID")?, secret: entry("AWS_SECRET_ACCESS_KEY")? }))
+    Ok(Arc::new(AccessKey::new(entry("AWS_ACCESS_KEY_ID")?, entry("AWS_SECRET_ACCESS_KEY")?)))
 }
 
 impl Callers {
@@ -46,7 +41,7 @@ impl Callers {
         Ok(Self { keys: Mutex::new((Instant::now(), Some(read(folder)?))), folder: folder.to_owned() })
     }
 
-    fn keys(&self) -> Option<Arc<Keys>> {
+    fn keys(&self) -> Option<Arc<AccessKey>> {
         let mut keys = self.keys.lock();
         if keys.0.elapsed() > READ_AGAIN {
             let current = read(&self.folder).inspect_err(|error| tracing::warn!(error, "every call is refused"));
@@ -62,7 +57,7 @@ impl Callers {
             .ok_or_else(|| ("MissingAuthenticationTokenException", "Missing Authentication Token".into()))?;
         let unknown =
             || ("UnrecognizedClientException", "The security token included in the request is invalid.".into());
-        let keys = self.keys().filter(|keys| keys.id == signature.access_key_id()).ok_or_else(unknown)?;
+        let keys = self.keys().filter(|keys| keys.id() == signature.access_key_id()).ok_or_else(unknown)?;
         Ok(Claim(signature, keys))
     }
 }
@@ -74,7 +69,7 @@ impl Claim {
         let (host, query) = (host.unwrap_or_default(), uri.query().unwrap_or_default());
         let request = SignedRequest { method: method.as_str(), path: uri.path(), query, host, headers, body };
         // The keys are for this host alone, so the region in the caller's ARN does not matter.
-        let verified = signature.verify(&request, &keys.secret, signature.region(), "lambda", SystemTime::now());
+        let verified = signature.verify(&request, keys, None, "lambda", SystemTime::now());
         verified.map_err(|error| ("InvalidSignatureException", error.to_string()))
     }
 }
