@@ -20,6 +20,23 @@ def days(offset):
     return datetime.datetime.now(datetime.UTC) + datetime.timedelta(days=offset)
 
 
+def der(tag, content):
+    length = len(content).to_bytes((len(content).bit_length() + 7) // 8)
+    return bytes([tag]) + (length if len(content) < 128 else bytes([128 + len(length)]) + length) + content
+
+
+def der_items(sequence):
+    def split(data):
+        extra = max(data[1] - 128, 0)
+        return 2 + extra, int.from_bytes(data[2 : 2 + extra]) if extra else data[1]
+
+    items, rest = [], sequence[split(sequence)[0] :]
+    while rest:
+        end = sum(split(rest))
+        items, rest = [*items, rest[:end]], rest[end:]
+    return items
+
+
 @dataclass
 class Identity:
     certificate: x509.Certificate
@@ -37,6 +54,17 @@ class Identity:
 
     def issue(self, name, expires=30):
         return make(self.folder, name, self, expires)
+
+    def issue_version_1(self, name, expires=30, key=None):
+        """As `openssl x509 -req` does before OpenSSL 3.2. Later ones always write version 3, so it is done by hand."""
+        key = key or ec.generate_private_key(ec.SECP256R1())
+        model = make(self.folder, name, self, expires, key).certificate
+        # The fields lie between the version and the extensions.
+        fields = b"".join(der_items(model.tbs_certificate_bytes)[1:-1])
+        signature = self.key.sign(der(0x30, fields), ec.ECDSA(hashes.SHA256()))
+        algorithm = der_items(model.public_bytes(serialization.Encoding.DER))[1]
+        encoded = der(0x30, der(0x30, fields) + algorithm + der(0x03, b"\0" + signature))
+        return Identity(x509.load_der_x509_certificate(encoded), key, self.folder)
 
     def secret(self, name, namespace="default"):
         return secret(name, {"tls.crt": self.pem, "tls.key": self.key_pem}, namespace)
@@ -58,9 +86,9 @@ class Identity:
         return context
 
 
-def make(folder, name, issuer=None, expires=30):
+def make(folder, name, issuer=None, expires=30, key=None):
     """An authority, or with an issuer a certificate for the host `name`."""
-    key = ec.generate_private_key(ec.SECP256R1())
+    key = key or ec.generate_private_key(ec.SECP256R1())
     subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
     signer, issuer_name = (issuer.key, issuer.certificate.subject) if issuer else (key, subject)
     builder = x509.CertificateBuilder(

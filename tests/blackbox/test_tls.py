@@ -5,11 +5,14 @@ import json
 import socket
 import ssl
 import subprocess
+import time
+from types import SimpleNamespace
 
 import pytest
+from cryptography.hazmat.primitives.asymmetric import rsa
 
 import pki
-from harness import send
+from harness import eventually, send
 from manifests import api, mock, proxy, resource, route
 
 TLS = ["--tls-listen", "{port}"]
@@ -181,6 +184,83 @@ def test_mutual_tls(serve, authority, tmp_path):
     assert send(connection, "GET", "/a", {"Host": "mutual.test"}).status == 200
     gateway.reload(*fixed, *mutual(ann))
     assert send(connection, "GET", "/a", {"Host": "mutual.test"}).status == 403, "revocation reaches an open connection"
+
+
+def mutual_domain(authority, *trusted, revoked=None):
+    settings = {"truststore": {"inline": "".join(identity.pem for identity in trusted)}}
+    settings |= {"revocationLists": {"inline": revoked}} if revoked else {}
+    served = api(route("GET /a", mock("$context.identity.clientCert.subjectDN")))
+    return [*served, *domain("mutual.test", authority, mutualTlsAuthentication=settings)]
+
+
+@pytest.mark.parametrize("version", ["1.2", "1.3"])
+def test_version_1_and_self_signed_client_certificates(serve, authority, tmp_path, version):
+    clients, pinned, lapsed = (pki.make(tmp_path, *each) for each in [("clients",), ("pinned",), ("lapsed", None, -1)])
+    leaf, gone = authority.issue("leaf"), clients.issue_version_1("gone")
+    accepted = {
+        "ann": clients.issue_version_1("ann"),
+        "rsa": clients.issue_version_1("rsa", key=rsa.generate_private_key(65537, 2048)),
+        "pinned": pinned,
+    }
+    refused = {
+        "revoked": gone,
+        "expired": clients.issue_version_1("old", -1),
+        "unknown issuer": authority.issue_version_1("eve"),
+        "issuer of the same name": pki.make(tmp_path, "clients").issue_version_1("eve"),
+        "issuer that is no CA": leaf.issue_version_1("eve"),
+        "self-signed, of the same name": pki.make(tmp_path, "pinned"),
+        "self-signed and expired": lapsed,
+    }
+    gateway = serve(*mutual_domain(authority, clients, pinned, lapsed, leaf, revoked=clients.revoke(gone)), flags=TLS)
+
+    def call(identity):
+        return curl(gateway, authority, "mutual.test", "/a", "--tls-max", version, *as_client(identity))
+
+    assert [call(identity) for identity in accepted.values()] == [(200, f"CN={name}") for name in accepted]
+    assert {why: call(identity) for why, identity in refused.items()} == dict.fromkeys(refused)
+    gateway.reload(*mutual_domain(authority, clients, pinned, revoked=pinned.revoke(pinned)))
+    assert (call(pinned), call(gone)) == (None, (200, "CN=gone"))
+
+
+def test_client_certificates_as_openssl_makes_them(serve, authority, tmp_path):
+    for command in [
+        "req -x509 -newkey rsa:2048 -nodes -subj /CN=root -keyout root.key -out root.pem",
+        "req -newkey rsa:2048 -nodes -subj /CN=ann -keyout ann.key -out ann.csr",
+        "x509 -req -in ann.csr -CA root.pem -CAkey root.key -set_serial 01 -sha256 -out ann.pem",
+    ]:
+        subprocess.run(["openssl", *command.split()], cwd=tmp_path, capture_output=True, timeout=60, check=True)
+    gateway = serve(*mutual_domain(authority, SimpleNamespace(pem=(tmp_path / "root.pem").read_text())), flags=TLS)
+    for name in ("ann", "root"):
+        flags = ["--cert", tmp_path / f"{name}.pem", "--key", tmp_path / f"{name}.key"]
+        assert curl(gateway, authority, "mutual.test", "/a", *flags) == (200, f"CN={name}")
+
+
+def test_a_refused_client_certificate_is_logged_sparingly(serve, authority, tmp_path):
+    clients, started = pki.make(tmp_path, "clients"), time.monotonic()
+    gateway = serve(*mutual_domain(authority, clients), flags=TLS)
+    for flags, reason in [
+        ([], "the client sent none"),
+        (as_client(clients.issue("old", -1)), "it has expired"),
+        (as_client(authority.issue("eve")), "its issuer is not in the trust store"),
+        (
+            as_client(authority.issue_version_1("eve")),
+            "a version 1 certificate's own issuer must be in the trust store",
+        ),
+    ]:
+        eventually(
+            lambda f=flags, r=reason: curl(gateway, authority, "mutual.test", "/a", *f) is None and r in gateway.log
+        )
+    assert gateway.log.count('a client certificate was refused domain="mutual.test"') in range(
+        4, int(time.monotonic() - started) + 2
+    )
+
+
+def test_cipher_suites_have_their_iana_names(serve, authority):
+    gateway = serve(*api(route("GET /a", mock("$context.cipherSuite"))), *domain("shop.test", authority), flags=TLS)
+    for name in ("TLS_AES_128_GCM_SHA256", "TLS_AES_256_GCM_SHA384", "TLS_CHACHA20_POLY1305_SHA256"):
+        assert curl(gateway, authority, "shop.test", "/a", "--tls13-ciphers", name) == (200, name)
+    flags = ["--tls-max", "1.2", "--ciphers", "ECDHE-ECDSA-AES128-GCM-SHA256"]
+    assert curl(gateway, authority, "shop.test", "/a", *flags) == (200, "TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256")
 
 
 def test_backend_certificates_are_checked(serve, backend, authority, tmp_path):

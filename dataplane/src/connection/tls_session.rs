@@ -4,7 +4,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use parking_lot::Mutex;
 use rustls::pki_types::CertificateDer;
-use rustls::{ProtocolVersion, ServerConnection};
+use rustls::{CipherSuite, ProtocolVersion, ServerConnection};
 use serde_json::{Value, json};
 
 use crate::cost;
@@ -19,12 +19,22 @@ pub(crate) struct TlsSession {
     pub(crate) accepted: Mutex<Option<([u8; 32], u64)>>,
 }
 
+/// rustls has its own names for the suites of TLS 1.3.
+fn iana_name(suite: CipherSuite) -> &'static str {
+    match suite {
+        CipherSuite::TLS13_AES_128_GCM_SHA256 => "TLS_AES_128_GCM_SHA256",
+        CipherSuite::TLS13_AES_256_GCM_SHA384 => "TLS_AES_256_GCM_SHA384",
+        CipherSuite::TLS13_CHACHA20_POLY1305_SHA256 => "TLS_CHACHA20_POLY1305_SHA256",
+        other => other.as_str().unwrap_or_default(),
+    }
+}
+
 impl TlsSession {
     pub(crate) fn new(connection: &ServerConnection) -> Self {
         Self {
             name: connection.server_name().unwrap_or_default().to_ascii_lowercase(),
             tls13: connection.protocol_version() == Some(ProtocolVersion::TLSv1_3),
-            cipher: connection.negotiated_cipher_suite().and_then(|suite| suite.suite().as_str()).unwrap_or_default(),
+            cipher: connection.negotiated_cipher_suite().map_or("", |suite| iana_name(suite.suite())),
             chain: connection.peer_certificates().unwrap_or_default().to_vec(),
             accepted: Mutex::default(),
         }

@@ -77,8 +77,14 @@ async fn open(
     let hello = LazyConfigAcceptor::new(rustls::server::Acceptor::default(), stream).await?;
     let name = hello.client_hello().server_name().unwrap_or_default().to_ascii_lowercase();
     let config = thread.worker.shared.snapshot.load().tls_config(&name);
-    let stream =
-        hello.into_stream(config.ok_or_else(|| io::Error::other(format!("no certificate for {name:?}")))?).await?;
+    let config = config.ok_or_else(|| io::Error::other(format!("no certificate for {name:?}")))?;
+    let stream = hello.into_stream(config).await.inspect_err(|error| {
+        if let Some(domain) = thread.worker.shared.snapshot.load().domain(&name)
+            && let Some(Some(trust)) = &domain.client_trust
+        {
+            trust.warn_of_refusal(error, &domain.host, peer);
+        }
+    })?;
     let tls = stream.get_ref().1;
     let (connection, http2) =
         (Connection::new(peer, listener, Some(TlsSession::new(tls))), tls.alpn_protocol() == Some(b"h2"));

@@ -1,15 +1,21 @@
 //! Certificates, trust stores and the TLS settings for clients' connections.
 
+mod client_verifier;
+
+use std::io;
+use std::net::IpAddr;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock};
 
 use portico_config::{Certificate, MutualTls, TlsPolicy, sha256};
 use rustls::crypto::{CryptoProvider, aws_lc_rs};
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, CertificateRevocationListDer, PrivateKeyDer, ServerName, UnixTime};
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
+use rustls::server::ParsedCertificate;
 use rustls::server::danger::ClientCertVerifier;
-use rustls::server::{ParsedCertificate, WebPkiClientVerifier};
-use rustls::{NamedGroup, RootCertStore, ServerConfig};
+use rustls::{CertificateError, NamedGroup, OtherError, RootCertStore, ServerConfig};
 
+use self::client_verifier::ClientVerifier;
 use crate::clock;
 use crate::connection::TlsSession;
 use crate::error::{Built, explain};
@@ -85,20 +91,38 @@ impl BaseCertificate {
 
 /// The authorities and revocation lists of a mutual-TLS domain.
 pub(crate) struct ClientTrust {
-    verifier: Arc<dyn ClientCertVerifier>,
+    verifier: Arc<ClientVerifier>,
     digest: [u8; 32],
+    /// The second from which another refusal may be logged.
+    next_warning: AtomicU64,
 }
 
 impl ClientTrust {
     pub(crate) fn new(mutual: &MutualTls) -> Built<Self> {
-        let lists: Vec<CertificateRevocationListDer> = pem_list(&mutual.revocation_lists_pem)?;
-        let builder = WebPkiClientVerifier::builder_with_provider(
-            Arc::new(trust_store(&mutual.truststore_pem)?),
-            PROVIDER.clone(),
-        );
-        let verifier = builder.with_crls(lists).allow_unknown_revocation_status().build();
         let digest = sha256(&[&mutual.truststore_pem[..], &mutual.revocation_lists_pem].concat());
-        Ok(Self { verifier: verifier.map_err(|error| explain("trust store", error))?, digest })
+        Ok(Self { verifier: Arc::new(ClientVerifier::new(mutual)?), digest, next_warning: AtomicU64::new(0) })
+    }
+
+    /// Logs why a handshake failed if that was for its certificate, at most once a second. The client sees only an alert.
+    pub(crate) fn warn_of_refusal(&self, error: &io::Error, domain: &str, peer: IpAddr) {
+        let reason = match error.get_ref().and_then(|error| error.downcast_ref()) {
+            Some(rustls::Error::NoCertificatesPresented) => "the client sent none".to_owned(),
+            Some(rustls::Error::InvalidCertificate(fault)) => match fault {
+                CertificateError::UnknownIssuer => "its issuer is not in the trust store".to_owned(),
+                CertificateError::Expired | CertificateError::ExpiredContext { .. } => "it has expired".to_owned(),
+                CertificateError::Revoked => "it is revoked".to_owned(),
+                CertificateError::Other(OtherError(other)) => other.to_string(),
+                other => other.to_string(),
+            },
+            _ => return,
+        };
+        let (now, domain) = (clock::coarse_seconds(), domain.to_owned());
+        if self.next_warning.fetch_max(now + 1, Ordering::Relaxed) <= now {
+            // Standard error may block, and a worker must not.
+            tokio::task::spawn_blocking(
+                move || tracing::warn!(domain, %peer, reason, "a client certificate was refused"),
+            );
+        }
     }
 
     /// Checked again when the trust changes and once a minute, so revocation and expiry reach open connections.
