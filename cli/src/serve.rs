@@ -158,13 +158,14 @@ impl Files {
             .difference(&self.objects)
             .for_each(|key| self.compiler.remove(key));
         loaded.objects.iter().for_each(|object| self.compiler.upsert(object.clone()));
+        self.history.store(&mut self.compiler);
         let changes = self.compiler.compile();
         findings.extend(loaded.findings_for_serving(&self.compiler));
         if let Some(functions) = &mut self.functions {
             let has_errors = findings.iter().any(diagnostics::Finding::is_error);
             functions.after_compiling(&self.compiler, &self.installation, has_errors);
         }
-        self.history.record(changes.revisions, &mut self.compiler);
+        self.history.record(changes.revisions);
         (changes.update, findings)
     }
 

@@ -38,6 +38,14 @@ def test_a_stage_follows_the_newest_valid_revision_unless_pinned(portico, serve)
     assert gateway.get("/prod/a").status == NEW
 
 
+def test_one_save_edits_the_api_and_adds_a_stage_for_the_revision_being_served(portico, serve):
+    gateway = serve(*version(OLD))
+    pinned = resource("Stage", "old", apiRef={"name": "api"}, stageName="old", revision=revision(portico, gateway))
+    gateway.reload(*version(NEW), pinned)
+    assert [gateway.get(f"/{stage}/a").status for stage in ("old", "prod")] == [OLD, NEW]
+    assert "is not stored" not in gateway.log
+
+
 def test_a_canary_its_promotion_and_a_rollback_fail_no_request(portico, serve):
     gateway = serve(*version(OLD))
     old = revision(portico, gateway)
