@@ -5,7 +5,7 @@ import json
 import pytest
 
 from commands import DEFINITIONS, PROXY, Manifests, diagnose, open_api, run, write
-from manifests import api, lambda_proxy, resource, route
+from manifests import api, custom, function_backend, function_uri, lambda_proxy, resource, route
 
 HEAD = "apiVersion: portico.dev/v1alpha1\n"
 API = HEAD + "kind: RestApi\nmetadata: {name: pets}\n---\n"
@@ -171,3 +171,29 @@ def test_a_file_that_is_not_there(portico, tmp_path):
 
 def test_completions(portico):
     assert "--stage-var" in run(portico, "completions", "bash").stdout
+
+
+def test_integrations_that_cannot_succeed_are_warned_of(portico, serve, backend):
+    def selecting(*patterns):
+        responses = [{"statusCode": 200, "selectionPattern": pattern} for pattern in patterns]
+        return custom("AWS", function_uri("work"), integrationResponses=responses)
+
+    function = function_backend("work", backend(lambda handler: {}).url)
+    cases = {
+        "bare": (custom("MOCK"), "with no request template"),
+        "status": (selecting(r"2\d{2}"), "with no default response"),
+        "anchored": (selecting(r"^2\d\d$", ".+"), "with no default response"),
+        "default": (selecting(r"2\d{2}", "default"), None),
+        "anything": (selecting(".*"), None),
+    }
+    gateway = serve(*api(*(route(f"GET /{name}", each) for name, (each, _) in cases.items()), function))
+    found = diagnose(portico, gateway.manifests, status=0)
+    warned = [each["message"].split(",")[0] for each in found]
+    assert warned == [warning for _, warning in cases.values() if warning]
+    assert [gateway.get(f"/prod/{name}").status for name in cases] == [500, 500, 500, 200, 200]
+
+
+def test_a_route_with_no_integration_is_an_error_with_help(portico):
+    [found] = diagnose(portico, "-", stdin=open_api({}))
+    assert (found["message"], "--backend URL" in found["help"]) == ("the route has no integration", True)
+    assert "an integration for Route" in Manifests(portico, "-", stdin=open_api({})).stderr

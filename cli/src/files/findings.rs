@@ -29,8 +29,6 @@ impl Loaded {
 
     /// The errors that will remain when every object that is referred to exists.
     pub(crate) fn mistakes(&self, compiler: &Compiler) -> Vec<Finding> {
-        let has_no_integration = |diagnostic: &Diagnostic| diagnostic.message.ends_with("has no integration");
-        let is_awaited = |diagnostic: &Diagnostic| diagnostic.reason == "NotFound" || has_no_integration(diagnostic);
         let mut findings = self.findings_excusing(compiler, |_, it| it.severity != Blame::Error || is_awaited(it));
         findings.retain(Finding::is_error);
         findings
@@ -76,7 +74,7 @@ impl Loaded {
             return diagnostic.severity == Blame::Warning && origin.is_unfilled(&diagnostic.pointer);
         }
         let is_left_out =
-            diagnostic.reason == "NotFound" && self.problems.iter().any(|problem| problem.severity == Severity::Error);
+            is_awaited(diagnostic) && self.problems.iter().any(|problem| problem.severity == Severity::Error);
         is_left_out || origin.is_unfilled(&diagnostic.pointer)
     }
 
@@ -99,7 +97,7 @@ impl Loaded {
         if let Some((line, _)) = diagnostic.within.filter(|_| diagnostic.pointer.ends_with("/configMapRefs")) {
             problem.message = format!("line {line} of the definition: {}", problem.message);
         }
-        if diagnostic.message.ends_with("has no integration") && self.is_imported(key) {
+        if diagnostic.reason == "NoIntegration" && self.is_imported(key) {
             problem.help = Some("add x-amazon-apigateway-integration, or proxy it with --backend URL".into());
         }
         if key.kind == Kind::Stage && self.is_from_flags(key) && diagnostic.message.contains("no UsagePlan") {
@@ -111,6 +109,11 @@ impl Loaded {
         }
         Finding { problem, subject: Some((key.clone(), diagnostic.field())) }
     }
+}
+
+/// Whether it is about something that is missing, and may yet come.
+fn is_awaited(diagnostic: &Diagnostic) -> bool {
+    matches!(diagnostic.reason, "NotFound" | "NoIntegration")
 }
 
 fn is_absent(kind: Kind, diagnostic: &Diagnostic) -> bool {

@@ -41,10 +41,8 @@ pub(crate) fn compile(namespace: &str, spec: &AuthorizerSpec, findings: &Finding
     (!findings.has_errors()).then(node)
 }
 
-pub(crate) fn check_pattern(pattern: &str, at: &At) {
-    if let Err(error) = JavaRegex::new(pattern) {
-        at.error_within(1, error.offset.unwrap_or(0) as u32 + 1, error);
-    }
+pub(crate) fn check_pattern(pattern: &str, at: &At) -> Option<JavaRegex> {
+    JavaRegex::new(pattern).map_err(|error| at.error_within(1, error.offset.unwrap_or(0) as u32 + 1, error)).ok()
 }
 
 fn identity_sources(spec: &AuthorizerSpec, at: &At) -> Vec<Expression> {

@@ -6,6 +6,7 @@ use portico_config::integration::{Kind, Passthrough};
 use portico_config::target::{self, Location, Piece, Uri, Url};
 use portico_config::{BackendTls, ContentHandling, Integration, IntegrationResponse, Target, alias, subtype};
 use portico_crds::{self as crds, ApiKind, ConnectionType, IntegrationType, Method, PassthroughBehavior, StringMap};
+use portico_java_regex::JavaRegex;
 use portico_vtl::Template;
 
 use super::build::BackendNeed;
@@ -131,6 +132,13 @@ fn custom(api: ApiKind, spec: &crds::Integration, at: &At, integration: &mut Int
     if spec.integration_responses.is_empty() && api == ApiKind::RestApi {
         at.at("integrationResponses").warn("with no integration response, every request ends in a 500, as on AWS");
     }
+    let is_rest = api == ApiKind::RestApi;
+    if is_rest && integration.kind() == Kind::Mock && spec.request_templates.values().all(String::is_empty) {
+        at.at("requestTemplates").warn(
+            r#"with no request template, such as {"statusCode": 200}, a mock answers 500 unless the body has a statusCode, as on AWS"#,
+        );
+    }
+    let mut misses_success = is_rest && !spec.integration_responses.is_empty() && calls_function(spec);
     let mut patterns = HashSet::new();
     for (index, response) in spec.integration_responses.iter().enumerate() {
         let at = at.at("integrationResponses").at(index);
@@ -142,9 +150,8 @@ fn custom(api: ApiKind, spec: &crds::Integration, at: &At, integration: &mut Int
             }
             pattern => pattern,
         };
-        if !pattern.is_empty() {
-            check_pattern(pattern, &at.at("selectionPattern"));
-        }
+        let regex = (!pattern.is_empty()).then(|| check_pattern(pattern, &at.at("selectionPattern"))).flatten();
+        misses_success = misses_success && regex.as_ref().is_some_and(rejects_empty_text);
         if !patterns.insert(pattern) {
             at.at("selectionPattern").conflict("an earlier response has the same pattern");
         }
@@ -162,6 +169,26 @@ fn custom(api: ApiKind, spec: &crds::Integration, at: &At, integration: &mut Int
             template_selection: selection(&response.template_selection_expression, &at, Phase::Response),
             content_handling: content_handling(response.content_handling).into(),
         });
+    }
+    if misses_success {
+        at.at("integrationResponses").warn(
+            "with no default response, every call that succeeds ends in a 500, as on AWS: \
+             a pattern is matched against a function's errorMessage, and not its status",
+        );
+    }
+}
+
+fn calls_function(spec: &crds::Integration) -> bool {
+    let uri = spec.uri.as_deref().filter(|_| spec.r#type == IntegrationType::Aws);
+    uri.is_some_and(|uri| matches!(parse_with_variables(uri.trim()), Ok(Uri::Function(_))))
+}
+
+/// Where it would take long to try, this is true only of a pattern that begins like a status.
+fn rejects_empty_text(pattern: &JavaRegex) -> bool {
+    const MOST_STEPS: usize = 100_000;
+    match portico_budget::attempt::within(MOST_STEPS, || pattern.find("")) {
+        Ok(Ok(found)) => !found,
+        _ => pattern.as_str().trim_start_matches('^').starts_with(|c: char| c.is_ascii_digit()),
     }
 }
 

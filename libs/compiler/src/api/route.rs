@@ -85,7 +85,7 @@ pub(super) fn compile(scope: &Scope, spec: &RouteSpec, findings: &Findings) -> O
         ..Integration::default()
     });
     match spec.integration.as_ref().or(accept.as_ref()) {
-        None => at.at("integration").not_found("the route has no integration"),
+        None => at.at("integration").report(Severity::Error, "NoIntegration", "the route has no integration"),
         Some(spec) => {
             let at = at.at("integration");
             let (integration, need) = integration::compile(scope.kind, &address, spec, &at);
