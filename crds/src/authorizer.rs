@@ -1,13 +1,13 @@
 //! Authorizer: a way to decide who may call a route.
 
-use crate::{NameRef, TextSource};
+use crate::{NameRef, StringMap, TextSource};
 
 record! {
     /// A way to decide who may call a route.
     #[schemars(extend("x-kubernetes-validations" = [
         {
-            "rule": "(self.type in ['TOKEN', 'REQUEST']) == has(self.authorizerUri)",
-            "message": "TOKEN and REQUEST authorizers, and only those, need authorizerUri"
+            "rule": "(self.type in ['TOKEN', 'REQUEST', 'ORACLE']) == has(self.authorizerUri)",
+            "message": "TOKEN, REQUEST and ORACLE authorizers, and only those, need authorizerUri"
         },
         {"rule": "self.type != 'JWT' || has(self.jwtConfiguration)", "message": "a JWT authorizer needs jwtConfiguration"},
         {
@@ -17,7 +17,7 @@ record! {
     ]))]
     AuthorizerSpec {
         required {
-            /// TOKEN and REQUEST ask a function or service; JWT and COGNITO_USER_POOLS verify a token.
+            /// TOKEN, REQUEST and ORACLE ask a function or service; JWT and COGNITO_USER_POOLS verify a token.
             r#type: AuthorizerType,
         }
         /// The security scheme's name in exports. The object's name unless given.
@@ -32,7 +32,7 @@ record! {
         backend_ref: Option<NameRef>,
         /// A role to assume for the call.
         authorizer_credentials: Option<String>,
-        /// How long a result is cached. 300 unless given; 0 turns the cache off.
+        /// How long a result is cached. 300 unless given, or for ORACLE at most 3600; 0 turns the cache off.
         #[schemars(range(max = 3600))]
         authorizer_result_ttl_in_seconds: Option<u32>,
         /// The event format: 1.0, or on HTTP APIs 2.0. 1.0 unless given, or implied by simple responses.
@@ -49,12 +49,22 @@ record! {
         jwks: Option<TextSource>,
         /// Cedar policies that a verified token must also satisfy.
         cedar: Option<Cedar>,
+        /// For ORACLE, in place of a token: the function's arguments, each a variable such as `request.headers[Cookie]`.
+        parameters: StringMap,
+        /// The `parameters` by which results are cached. All of them unless given.
+        cache_key: Vec<String>,
     }
 }
 
 choice! {
     /// A kind of authorizer.
-    AuthorizerType { Token = "TOKEN", Request = "REQUEST", Jwt = "JWT", CognitoUserPools = "COGNITO_USER_POOLS" }
+    AuthorizerType {
+        Token = "TOKEN",
+        Request = "REQUEST",
+        Jwt = "JWT",
+        CognitoUserPools = "COGNITO_USER_POOLS",
+        Oracle = "ORACLE"
+    }
 }
 
 record! {
@@ -72,6 +82,22 @@ record! {
         /// Tolerance for `exp`, `nbf` and `iat`. 0 unless given.
         #[schemars(range(max = 600))]
         max_clock_skew_in_seconds: Option<u32>,
+        /// What other claims must be.
+        verify_claims: Vec<VerifiedClaim>,
+    }
+}
+
+record! {
+    /// A condition on one of a token's claims.
+    VerifiedClaim {
+        required {
+            /// The claim's name.
+            key: String,
+        }
+        /// If the token has the claim, it or one of its items must be one of these. Anything unless given.
+        values: Vec<String>,
+        /// The token must have the claim.
+        is_required: bool,
     }
 }
 

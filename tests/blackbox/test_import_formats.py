@@ -69,8 +69,8 @@ def test_oci_kebab_case_gives_the_same(portico):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"audiences"', '"verifyClaims": [{"key": "admin"}], "audiences"', "`verifyClaims` has no equivalent"),
-        ("TOKEN_AUTHENTICATION", "CUSTOM_AUTHENTICATION", "`CUSTOM_AUTHENTICATION` has no equivalent"),
+        ('"audiences"', '"checkNonce": true, "audiences"', "`checkNonce` has no equivalent"),
+        ("TOKEN_AUTHENTICATION", "CUSTOM_AUTHENTICATION", "CUSTOM_AUTHENTICATION needs a `functionId`"),
         ("REMOTE_JWKS", "REMOTE_DISCOVERY", "only be verified with"),
         ('Allowed": true', 'Allowed": false', "needs `isAnonymousAccessAllowed: true`"),
         ('"cors"', '"mutualTls": {"isVerifiedCertificateRequired": true}, "cors"', "`mutualTls`"),

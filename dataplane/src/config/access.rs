@@ -1,6 +1,6 @@
 //! Authorizers and principals.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
@@ -25,6 +25,7 @@ pub(crate) struct Authorizer {
 pub(crate) enum AuthorizerKind {
     Function(FunctionAuthorizer),
     Jwt(JwtAuthorizer),
+    Oracle(OracleAuthorizer),
 }
 
 pub(crate) struct FunctionAuthorizer {
@@ -36,15 +37,36 @@ pub(crate) struct FunctionAuthorizer {
     pub(crate) simple_responses: bool,
 }
 
+pub(crate) struct OracleAuthorizer {
+    pub(crate) target: Target,
+    /// Empty for a function that takes a token.
+    pub(crate) arguments: Vec<Argument>,
+    pub(crate) longest_ttl: Duration,
+}
+
+pub(crate) struct Argument {
+    pub(crate) name: String,
+    pub(crate) value: Expression,
+    pub(crate) in_cache_key: bool,
+}
+
 pub(crate) struct JwtAuthorizer {
     /// Issuers, or with `cognito` the ARNs of user pools. They may hold stage variables.
     pub(crate) issuers: Vec<String>,
     pub(crate) cognito: bool,
     pub(crate) audiences: Vec<String>,
     pub(crate) leeway: Duration,
+    pub(crate) claims: Vec<ClaimRule>,
     pub(crate) keys: KeySource,
     pub(crate) via: String,
     pub(crate) cedar: Option<Box<(portico_cedar::Policies, kinds::Cedar)>>,
+}
+
+pub(crate) struct ClaimRule {
+    pub(crate) name: String,
+    /// Empty for any.
+    pub(crate) values: HashSet<String>,
+    pub(crate) required: bool,
 }
 
 pub(crate) enum KeySource {
@@ -80,7 +102,8 @@ impl Authorizer {
                 payload_v2: function.payload_v2,
                 simple_responses: function.simple_responses,
             }),
-            kinds::Kind::Jwt(jwt) => AuthorizerKind::Jwt(JwtAuthorizer::build(jwt)?),
+            kinds::Kind::Jwt(jwt) | kinds::Kind::JwtWithClaims(jwt) => AuthorizerKind::Jwt(JwtAuthorizer::build(jwt)?),
+            kinds::Kind::Oracle(oracle) => AuthorizerKind::Oracle(OracleAuthorizer::build(oracle)?),
         };
         Ok(Self {
             id: id.to_owned(),
@@ -96,6 +119,19 @@ impl Authorizer {
     }
 }
 
+impl OracleAuthorizer {
+    fn build(oracle: kinds::Oracle) -> Built<Self> {
+        let argument = |kinds::oracle::Argument { name, value, in_cache_key }| {
+            Ok(Argument { name, value: Expression::build(value.unwrap_or_default())?, in_cache_key })
+        };
+        Ok(Self {
+            target: Target::new(oracle.target.unwrap_or_default()),
+            arguments: all(oracle.arguments, argument)?,
+            longest_ttl: Duration::from_secs(oracle.ttl_seconds.into()),
+        })
+    }
+}
+
 impl JwtAuthorizer {
     fn build(jwt: kinds::Jwt) -> Built<Self> {
         let cedar = jwt.cedar.map(|cedar| {
@@ -105,6 +141,15 @@ impl JwtAuthorizer {
             issuers: jwt.issuers,
             cognito: jwt.cognito,
             audiences: jwt.audiences,
+            claims: jwt
+                .claims
+                .into_iter()
+                .map(|kinds::Claim { name, values, required }| ClaimRule {
+                    name,
+                    values: values.into_iter().collect(),
+                    required,
+                })
+                .collect(),
             leeway: Duration::from_secs(jwt.leeway_seconds.into()),
             keys: match jwt.keys {
                 None => KeySource::Discovery,

@@ -19,7 +19,8 @@ mod store;
 pub(crate) mod web_acl;
 
 pub(crate) use access::{
-    Authorizer, AuthorizerKind, FunctionAuthorizer, JwtAuthorizer, KeySource, Principal, SigningKeys, policy,
+    Authorizer, AuthorizerKind, ClaimRule, FunctionAuthorizer, JwtAuthorizer, KeySource, OracleAuthorizer, Principal,
+    SigningKeys, policy,
 };
 pub(crate) use access_log::AccessLog;
 pub(crate) use backend::{Backend, BackendAddress};

@@ -240,13 +240,16 @@ impl<'v> Scope<'v> {
         text.into()
     }
 
-    fn mapped(self, mapping: &'v Mapping) -> Values<'v> {
+    pub(crate) fn mapped(self, mapping: &'v Mapping) -> Values<'v> {
         mapping.values.iter().flat_map(|expression| self.values(expression)).collect()
     }
 
     /// Applies a header mapping under `name`. One with no value changes nothing, unless the gateway vouches for it.
     pub(crate) fn map_header(self, mapping: &'v Mapping, name: &HeaderName, headers: &mut HeaderMap) {
-        let values = self.mapped(mapping);
+        Self::set_header(mapping, name, self.mapped(mapping), headers);
+    }
+
+    pub(crate) fn set_header(mapping: &Mapping, name: &HeaderName, values: Values, headers: &mut HeaderMap) {
         if mapping.vouched {
             // Some servers read `x_user` as `x-user`.
             let folded = |byte| if byte == b'_' { b'-' } else { byte };

@@ -29,6 +29,8 @@ pub(crate) struct FunctionResult {
 pub(crate) enum Permission {
     Policy(Policy),
     Simple(bool),
+    /// An Oracle function admitted the caller, to the routes that ask for no scope or for one of these.
+    Scopes(Vec<String>),
 }
 
 /// As on AWS, every claim becomes text. REST APIs join a list with commas; HTTP APIs print it as `[a b]`.

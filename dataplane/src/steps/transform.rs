@@ -1,6 +1,7 @@
 //! Oracle's transformation policies: rename, then set, then filter.
 
-use http::{HeaderMap, HeaderName};
+use http::{HeaderMap, HeaderName, HeaderValue};
+use portico_config::mapping::Action;
 use portico_config::vocabulary::is_protected_header;
 
 use crate::config::{Route, Transformation};
@@ -59,7 +60,16 @@ fn transform_headers<'v>(scope: Scope<'v>, policy: &'v Transformation, headers: 
         }
     }
     for set in &policy.sets {
-        set.header.iter().for_each(|name| scope.map_header(set, name, headers));
+        let (Some(name), mut values) = (&set.header, scope.mapped(set)) else { continue };
+        // As on OCI, a set that would make an invalid header is ignored. A client can bring that about, so its own
+        // header of that name goes too.
+        if values.iter().any(|value| HeaderValue::from_bytes(value.as_bytes()).is_err()) {
+            values.clear();
+            if !in_response && set.action != Action::SkipIfPresent {
+                headers.remove(name);
+            }
+        }
+        Scope::set_header(set, name, values, headers);
     }
     // A policy that names Server means the backend's, under whichever name it is sent.
     let kept = |name: &str| {

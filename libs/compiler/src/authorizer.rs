@@ -1,21 +1,25 @@
 //! Authorizers.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
-use portico_config::authorizer::{Cedar, Function, Jwt, Kind as Method, jwt::Keys};
+use portico_config::authorizer::{Cedar, Claim, Function, Jwt, Kind as Method, Oracle, jwt::Keys, oracle::Argument};
 use portico_config::target::{self, Uri, Url};
 use portico_config::term::{Pick, Source};
 use portico_config::vocabulary::{cognito_issuer, may_serve_keys};
 use portico_config::{Authorizer, Expression, Sealed, Target, alias, item};
-use portico_crds::{AuthorizerSpec, AuthorizerType, TextSource};
+use portico_crds::{AuthorizerSpec, AuthorizerType, TextSource, VerifiedClaim};
 use portico_java_regex::JavaRegex;
 use portico_jwt::KeySet;
 
 use crate::diagnostic::{At, Findings};
-use crate::expression::{Phase, interpolated, rest_source, single, term};
+use crate::expression::{Phase, interpolated, oracle_variable, rest_source, single, term};
 use crate::node::Node;
 use crate::uri::parse_with_variables;
 use crate::view::{Output, View};
+
+/// They are checked on a worker.
+const MOST_CLAIMS: usize = 32;
 
 /// The Authorizer on its own. Each API that uses it takes a copy into its revision.
 pub(crate) fn compile_object(view: &View, spec: &AuthorizerSpec, findings: &Findings, output: &mut Output) {
@@ -33,8 +37,16 @@ pub(crate) fn compile(namespace: &str, spec: &AuthorizerSpec, findings: &Finding
     }
     let kind = match spec.r#type {
         AuthorizerType::Token | AuthorizerType::Request => Method::Function(function(spec, &identity_sources, at)),
-        AuthorizerType::Jwt | AuthorizerType::CognitoUserPools => Method::Jwt(jwt(namespace, spec, at)),
+        AuthorizerType::Jwt | AuthorizerType::CognitoUserPools => match jwt(namespace, spec, at) {
+            jwt if jwt.claims.is_empty() => Method::Jwt(jwt),
+            jwt => Method::JwtWithClaims(jwt),
+        },
+        AuthorizerType::Oracle => Method::Oracle(oracle(spec, at)),
     };
+    if spec.r#type != AuthorizerType::Oracle {
+        let fields = [("parameters", !spec.parameters.is_empty()), ("cacheKey", !spec.cache_key.is_empty())];
+        at.refuse(&fields, "only ORACLE authorizers take this");
+    }
     let validation_pattern = spec.identity_validation_expression.clone().unwrap_or_default();
     let authorizer = Authorizer { identity_sources, validation_pattern, kind: Some(kind) };
     let node = || Node::by_content("authorizer", namespace, item::Kind::Authorizer(authorizer), Vec::new());
@@ -61,7 +73,7 @@ fn identity_sources(spec: &AuthorizerSpec, at: &At) -> Vec<Expression> {
             sources.push(source);
         }
     }
-    if spec.r#type != AuthorizerType::Request {
+    if spec.r#type != AuthorizerType::Request && spec.parameters.is_empty() {
         match sources.len() {
             0 => sources.push(single(term(Source::Header, "authorization", Pick::Last))),
             1 => {}
@@ -71,7 +83,7 @@ fn identity_sources(spec: &AuthorizerSpec, at: &At) -> Vec<Expression> {
     sources
 }
 
-fn function(spec: &AuthorizerSpec, sources: &[Expression], at: &At) -> Function {
+fn function_target(spec: &AuthorizerSpec, at: &At) -> Target {
     let fields = [
         ("jwtConfiguration", spec.jwt_configuration.is_some()),
         ("providerARNs", !spec.provider_arns.is_empty()),
@@ -86,6 +98,16 @@ fn function(spec: &AuthorizerSpec, sources: &[Expression], at: &At) -> Function 
         Some(_) => at.at("authorizerUri").error("expected a Lambda function's URI or ARN, or a URL with no variables"),
         None => {}
     }
+    Target {
+        uri,
+        via: spec.backend_ref.iter().map(|backend| alias::named(&backend.name)).collect(),
+        credentials: spec.authorizer_credentials.clone().unwrap_or_default(),
+        tls: None,
+    }
+}
+
+fn function(spec: &AuthorizerSpec, sources: &[Expression], at: &At) -> Function {
+    let target = function_target(spec, at);
     let version = spec.authorizer_payload_format_version.as_deref();
     let payload_v2 = version.map_or(spec.enable_simple_responses, |version| version == "2.0");
     if !matches!(version, None | Some("1.0" | "2.0")) {
@@ -98,15 +120,35 @@ fn function(spec: &AuthorizerSpec, sources: &[Expression], at: &At) -> Function 
     if sources.is_empty() && ttl.is_some_and(|ttl| ttl > 0) {
         at.at("identitySource").error("caching needs an identity source to key results by");
     }
-    let target = Target {
-        uri,
-        via: spec.backend_ref.iter().map(|backend| alias::named(&backend.name)).collect(),
-        credentials: spec.authorizer_credentials.clone().unwrap_or_default(),
-        tls: None,
-    };
     let ttl_seconds = if sources.is_empty() { 0 } else { ttl.unwrap_or(300) };
     let (simple_responses, ttl_is_default) = (spec.enable_simple_responses, ttl.is_none());
     Function { token, target: Some(target), ttl_seconds, payload_v2, simple_responses, ttl_is_default }
+}
+
+fn oracle(spec: &AuthorizerSpec, at: &At) -> Oracle {
+    let fields = [
+        ("identityValidationExpression", spec.identity_validation_expression.is_some()),
+        ("authorizerPayloadFormatVersion", spec.authorizer_payload_format_version.is_some()),
+        ("enableSimpleResponses", spec.enable_simple_responses),
+    ];
+    at.refuse(&fields, "an ORACLE authorizer does not take this");
+    let has_both = !spec.parameters.is_empty() && !spec.identity_source.is_empty();
+    at.refuse(&[("identitySource", has_both)], "give identitySource or parameters, not both");
+    for (index, name) in spec.cache_key.iter().enumerate().filter(|(_, name)| !spec.parameters.contains_key(*name)) {
+        at.at("cacheKey").at(index).unknown("parameter", name, spec.parameters.keys().map(String::as_str));
+    }
+    let cache_key: HashSet<_> = spec.cache_key.iter().collect();
+    let argument = |(name, variable): (&String, &String)| {
+        let mut term = at.at("parameters").at(name).check(oracle_variable(variable))?;
+        term.set_pick(Pick::Each);
+        let in_cache_key = cache_key.is_empty() || cache_key.contains(name);
+        Some(Argument { name: name.clone(), value: Some(single(term)), in_cache_key })
+    };
+    Oracle {
+        target: Some(function_target(spec, at)),
+        arguments: spec.parameters.iter().filter_map(argument).collect(),
+        ttl_seconds: spec.authorizer_result_ttl_in_seconds.unwrap_or(3600),
+    }
 }
 
 fn jwt(namespace: &str, spec: &AuthorizerSpec, at: &At) -> Jwt {
@@ -156,6 +198,11 @@ fn jwt(namespace: &str, spec: &AuthorizerSpec, at: &At) -> Jwt {
     jwt.issuers = vec![configuration.issuer.clone()];
     jwt.audiences = configuration.audience.clone();
     jwt.leeway_seconds = configuration.max_clock_skew_in_seconds.unwrap_or(0);
+    let claims = configuration.verify_claims.len();
+    at.refuse(&[("verifyClaims", claims > MOST_CLAIMS)], &format!("at most {MOST_CLAIMS} claims are checked"));
+    let claim =
+        |it: &VerifiedClaim| Claim { name: it.key.clone(), values: it.values.clone(), required: it.is_required };
+    jwt.claims = configuration.verify_claims.iter().map(claim).collect();
     jwt
 }
 

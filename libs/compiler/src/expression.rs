@@ -141,11 +141,15 @@ fn bare_name(text: &str) -> &str {
 }
 
 /// Text with Oracle's `${request.table[key]}` in it.
-pub(crate) fn oracle(text: &str) -> Result<Expression, String> {
+pub(crate) fn oracle(text: &str, for_header: bool) -> Result<Expression, String> {
     let mut builder = Builder::default();
     let mut rest = text;
     while let Some((before, after)) = rest.split_once("${") {
         let (name, after) = after.split_once('}').ok_or("a `${` is never closed")?;
+        if for_header && name.strip_prefix("request.body[").is_some_and(|key| is_member_name(key.trim_end_matches(']')))
+        {
+            return Err(format!("as on OCI, a header cannot be set from `${{{name}}}`"));
+        }
         builder.text(before);
         builder.terms.push(oracle_variable(name)?);
         rest = after;
@@ -164,6 +168,7 @@ pub(crate) fn oracle_variable(name: &str) -> Result<Term, String> {
         ("request.query", key) if !key.is_empty() => (Source::Query, key.to_owned()),
         ("request.headers", key) => (Source::Header, header_name(key)?),
         ("request.auth", key) if !key.is_empty() && !key.contains("][") => (Source::Auth, key.to_owned()),
+        ("request.body", key) if is_member_name(key) => (Source::Body, format!("['{key}']")),
         ("request.subdomain", key) => (Source::Subdomain, key.to_ascii_lowercase()),
         _ => {
             return variable(name, Phase::Request, Pick::First)?.ok_or_else(|| {
@@ -172,6 +177,11 @@ pub(crate) fn oracle_variable(name: &str) -> Result<Term, String> {
         }
     };
     Ok(term(source, &key, Pick::First))
+}
+
+/// Anything else in brackets is left to be JSONPath, such as an index or a name in quotes.
+fn is_member_name(key: &str) -> bool {
+    key.starts_with(|c: char| c.is_alphabetic() || c == '_') && !key.contains(['\'', '\\', '[', ']'])
 }
 
 #[derive(Default)]
@@ -219,6 +229,6 @@ mod tests {
         assert!(rest_source("plain", Phase::Request).unwrap_err().contains("single quotes"));
         assert!(rest_source("integration.response.body", Phase::Request).unwrap_err().contains("until the backend"));
         assert!(rest_source("context.requestID", Phase::Request).unwrap_err().contains("requestID"));
-        assert!(oracle("${request.nope[a]}").is_err());
+        assert!(oracle("${request.nope[a]}", false).is_err());
     }
 }

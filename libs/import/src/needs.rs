@@ -25,9 +25,10 @@ pub fn still_needed(resources: &[Resource]) -> Vec<String> {
                 Some(integration) => backend(integration, &backends),
                 None => Some(format!("an integration for Route `{}`, or else --backend URL", key.name)),
             }),
-            Spec::Authorizer(authorizer) => {
-                needs.extend(authorizer.authorizer_uri.as_deref().and_then(|uri| aws_destination(uri, &backends)))
-            }
+            Spec::Authorizer(authorizer) => needs.extend(match &authorizer.backend_ref {
+                Some(backend) => Some(format!("a Backend named `{}`", backend.name)),
+                None => authorizer.authorizer_uri.as_deref().and_then(|uri| aws_destination(uri, &backends)),
+            }),
             Spec::ApiKey(api_key) => plans.extend(api_key.usage_plan_refs.iter().map(|plan| &plan.name)),
             _ => {}
         }

@@ -1,9 +1,11 @@
 //! Who a request is from, and whether they may make it.
 
 mod api_key;
+mod claims;
 mod endpoint;
 mod function;
 mod issuers;
+mod oracle;
 mod policy;
 mod signature;
 mod token;
@@ -51,6 +53,9 @@ pub(crate) async fn authorize(exchange: &mut Exchange<'_>, services: Services<'_
             let grant = match &authorizer.kind {
                 AuthorizerKind::Function(function) => {
                     Box::pin(function::authorize(exchange, services, authorizer, function, &identity)).await
+                }
+                AuthorizerKind::Oracle(oracle) => {
+                    Box::pin(oracle::authorize(exchange, services, route, authorizer, oracle, identity.concat())).await
                 }
                 AuthorizerKind::Jwt(jwt) => {
                     token::authorize(exchange, services, route, authorizer, jwt, &identity.concat()).await

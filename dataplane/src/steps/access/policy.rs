@@ -159,8 +159,8 @@ fn weigh(exchange: &Exchange, action: &str) -> Outcome<()> {
         ),
         (None, Some(Grant::Function(result))) => match &result.permission {
             Permission::Policy(policy) => (request.evaluate(policy), true),
-            Permission::Simple(true) if action == super::INVOKE => (Decision::Allow, true),
-            Permission::Simple(_) => (Decision::Deny, true),
+            Permission::Simple(true) | Permission::Scopes(_) if action == super::INVOKE => (Decision::Allow, true),
+            Permission::Simple(_) | Permission::Scopes(_) => (Decision::Deny, true),
         },
         // A token, or nobody: the resource policy alone decides.
         _ => (Decision::Silent, true),

@@ -143,6 +143,7 @@ async fn verify(
             verified = check(newer).await?;
         }
         let claims = verified.map_err(|error| unverified(exchange, jwt, error))?;
+        super::claims::check(&jwt.claims, &claims).map_err(|reason| invalid(exchange, reason))?;
         let now = exchange.received.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64();
         let remaining = claims
             .get("exp")

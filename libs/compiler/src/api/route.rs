@@ -150,15 +150,15 @@ fn authorization(scope: &Scope, spec: &RouteSpec, at: &At, route: &mut Route, ch
         None => return at_ref.not_found(format!("there is no Authorizer `{name}`")),
     };
     let implied = match authorizer.r#type {
-        AuthorizerType::Token | AuthorizerType::Request => AuthorizationType::Custom,
+        AuthorizerType::Token | AuthorizerType::Request | AuthorizerType::Oracle => AuthorizationType::Custom,
         AuthorizerType::Jwt => AuthorizationType::Jwt,
         AuthorizerType::CognitoUserPools => AuthorizationType::CognitoUserPools,
     };
     if spec.authorization_type.is_some_and(|written| written != implied) {
         at.at("authorizationType").error(format!("Authorizer `{name}` makes this {implied}"));
     }
-    if implied == AuthorizationType::Custom && !route.scopes.is_empty() {
-        at.at("authorizationScopes").error("only JWT and COGNITO_USER_POOLS authorizers check scopes");
+    if matches!(authorizer.r#type, AuthorizerType::Token | AuthorizerType::Request) && !route.scopes.is_empty() {
+        at.at("authorizationScopes").error("only JWT, COGNITO_USER_POOLS and ORACLE authorizers check scopes");
     }
     let payload_v2 =
         authorizer.enable_simple_responses || authorizer.authorizer_payload_format_version.as_deref() == Some("2.0");

@@ -90,11 +90,12 @@ impl<'a> Policy<'a> {
         for (index, item) in sets.iter().flat_map(|sets| &sets.items).enumerate() {
             let at = self.item("set", index);
             at.refuse(&[("values", item.values.is_empty())], "give at least one value");
+            let for_header = self.subject != Subject::Query;
             let values = item
                 .values
                 .iter()
                 .enumerate()
-                .filter_map(|(index, value)| at.at("values").at(index).check(oracle(value)));
+                .filter_map(|(index, value)| at.at("values").at(index).check(oracle(value, for_header)));
             let action = match item.if_exists {
                 IfExists::Overwrite => Action::Overwrite,
                 IfExists::Append => Action::Append,

@@ -89,8 +89,8 @@ fn authorizer(spec: &AuthorizerSpec, options: &ExportOptions) -> Value {
             ("querystring", name) => Some(("query", name)),
             _ => None,
         });
-    let (place, name) =
-        located.unwrap_or(("header", if spec.r#type == AuthorizerType::Request { "Unused" } else { "Authorization" }));
+    let takes_token = spec.r#type != AuthorizerType::Request && spec.parameters.is_empty();
+    let (place, name) = located.unwrap_or(("header", if takes_token { "Authorization" } else { "Unused" }));
     let is_bearer =
         spec.r#type == AuthorizerType::Jwt && place == "header" && name.eq_ignore_ascii_case("authorization");
     let mut scheme = match is_bearer && !options.swagger {
@@ -98,7 +98,7 @@ fn authorizer(spec: &AuthorizerSpec, options: &ExportOptions) -> Value {
         false => json!({"type": "apiKey", "name": name, "in": place}),
     };
     let kind = spec.r#type.as_str().to_ascii_lowercase();
-    let is_function = matches!(spec.r#type, AuthorizerType::Token | AuthorizerType::Request);
+    let is_function = matches!(spec.r#type, AuthorizerType::Token | AuthorizerType::Request | AuthorizerType::Oracle);
     scheme["x-amazon-apigateway-authtype"] = json!(if is_function { "custom" } else { &kind });
     if options.authorizers {
         let mut settings = fields(spec);

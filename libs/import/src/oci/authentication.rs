@@ -2,6 +2,7 @@
 
 use serde_json::json;
 
+use super::backend::{FUNCTION_ORIGIN, function_backend};
 use crate::draft::Draft;
 use crate::report::Problems;
 use crate::text::Node;
@@ -63,11 +64,50 @@ fn authorizer(mut policy: Node, problems: &Problems) -> Option<Node> {
     if let Some(failure) = policy.take("validationFailurePolicy") {
         problems.error(&failure, "`validationFailurePolicy` has no equivalent: a refused caller gets a 401");
     }
-    if !matches!(kind.as_str(), "JWT_AUTHENTICATION" | "TOKEN_AUTHENTICATION") {
-        let help = "a function that takes a REQUEST authorizer's event can guard the routes through an Authorizer";
-        problems.error_with_help(&policy, format!("authentication of type `{kind}` has no equivalent"), help);
-        return None;
+    match kind.as_str() {
+        "JWT_AUTHENTICATION" | "TOKEN_AUTHENTICATION" => jwt_authorizer(policy, problems),
+        "CUSTOM_AUTHENTICATION" => Some(function_authorizer(policy, problems)),
+        _ => {
+            problems.error(&policy, format!("authentication of type `{kind}` has no equivalent"));
+            None
+        }
     }
+}
+
+fn function_authorizer(mut policy: Node, problems: &Problems) -> Node {
+    let mut spec = policy.map([("type", policy.text("ORACLE")), ("authorizerUri", policy.text(FUNCTION_ORIGIN))]);
+    match policy.take("functionId") {
+        Some(id) => spec.set("backendRef", function_backend(&id)),
+        None => problems.error(&policy, "CUSTOM_AUTHENTICATION needs a `functionId`"),
+    }
+    spec.set("identitySource", token_source(&mut policy));
+    for field in ["parameters", "cacheKey"] {
+        spec.set(field, policy.take(field).filter(|value| value.unfilled || value.children().next().is_some()));
+    }
+    if spec.get("identitySource").is_none() && spec.get("parameters").is_none() {
+        problems.error(&policy, "CUSTOM_AUTHENTICATION needs `parameters`, `tokenHeader` or `tokenQueryParam`");
+    }
+    refuse_rest(&policy, problems);
+    spec
+}
+
+fn token_source(policy: &mut Node) -> Option<Node> {
+    let places = [("tokenHeader", "header"), ("tokenQueryParam", "querystring")];
+    let source = |(field, place)| {
+        let name = policy.take(field)?;
+        Some(name.list([name.text(format!("method.request.{place}.{}", name.as_str().unwrap_or_default()))]))
+    };
+    places.map(source).into_iter().flatten().next_back()
+}
+
+fn refuse_rest(settings: &Node, problems: &Problems) {
+    let is_set = |value: &Node| !value.is_list() || !value.items().is_empty();
+    for (name, value) in settings.members().filter(|(name, it)| !HARMLESS.contains(name) && is_set(it)) {
+        problems.error(&value.key(), format!("`{name}` has no equivalent, and the tokens it refuses would get in"));
+    }
+}
+
+fn jwt_authorizer(mut policy: Node, problems: &Problems) -> Option<Node> {
     // TOKEN_AUTHENTICATION nests what JWT_AUTHENTICATION has at the top.
     let mut keys =
         policy.take("validationPolicy").or_else(|| policy.take("publicKeys")).unwrap_or_else(|| policy.empty_map());
@@ -80,13 +120,9 @@ fn authorizer(mut policy: Node, problems: &Problems) -> Option<Node> {
     }
     jwt.set("audience", policy.take("audiences"));
     jwt.set("maxClockSkewInSeconds", policy.take("maxClockSkewInSeconds"));
+    jwt.set("verifyClaims", policy.take("verifyClaims"));
     let mut spec = policy.map([("type", policy.text("JWT"))]);
-    for (field, place) in [("tokenHeader", "header"), ("tokenQueryParam", "querystring")] {
-        let source = |name: Node| {
-            name.list([name.text(format!("method.request.{place}.{}", name.as_str().unwrap_or_default()))])
-        };
-        spec.set("identitySource", policy.take(field).map(source));
-    }
+    spec.set("identitySource", token_source(&mut policy));
     if let Some(scheme) =
         policy.take("tokenAuthScheme").filter(|it| !it.as_str().is_some_and(|it| it.eq_ignore_ascii_case("bearer")))
     {
@@ -105,12 +141,8 @@ fn authorizer(mut policy: Node, problems: &Problems) -> Option<Node> {
     if keys.is_true("isSslVerifyDisabled") {
         problems.warn(&keys, "`isSslVerifyDisabled` is left out: the certificate of the keys' host is always checked");
     }
-    let is_set = |value: &Node| !value.is_list() || !value.items().is_empty();
-    for (name, value) in
-        policy.members().chain(keys.members()).filter(|(name, it)| !HARMLESS.contains(name) && is_set(it))
-    {
-        problems.error(&value.key(), format!("`{name}` has no equivalent, and the tokens it refuses would get in"));
-    }
+    refuse_rest(&policy, problems);
+    refuse_rest(&keys, problems);
     Some(spec.with("jwtConfiguration", jwt))
 }
 

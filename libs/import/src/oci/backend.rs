@@ -7,6 +7,8 @@ use crate::report::Problems;
 use crate::text::Node;
 use crate::{is_object_name, slug};
 
+/// `.invalid` never resolves, so nothing is called until there is a Backend.
+pub(super) const FUNCTION_ORIGIN: &str = "http://function.invalid";
 /// Each with OCI's default, in seconds.
 const TIMEOUTS: [(&str, f64); 3] =
     [("connectTimeoutInSeconds", 60.0), ("sendTimeoutInSeconds", 10.0), ("readTimeoutInSeconds", 10.0)];
@@ -48,18 +50,17 @@ fn http(backend: &mut Node) -> Node {
     integration
 }
 
-/// An OCI function takes the HTTP request as it is. A Backend, named after its id, says where it now runs.
+/// An OCI function takes the HTTP request as it is.
 fn function(backend: &mut Node, path: &str) -> Node {
     let id = backend.take("functionId").unwrap_or_else(|| backend.text(""));
+    let uri = format!("{FUNCTION_ORIGIN}{}", path.replace("+}", "}"));
+    id.map([("type", id.text("HTTP_PROXY")), ("uri", backend.text(uri)), ("backendRef", function_backend(&id))])
+}
+
+/// A reference to the Backend, named after a function's id, that says where the function now runs.
+pub(super) fn function_backend(id: &Node) -> Node {
     let text = id.as_str().unwrap_or_default();
-    let name = if is_object_name(text) { text.to_owned() } else { slug(text) };
-    // `.invalid` never resolves, so nothing is called until there is a Backend.
-    let uri = format!("http://function.invalid{}", path.replace("+}", "}"));
-    id.map([
-        ("type", id.text("HTTP_PROXY")),
-        ("uri", backend.text(uri)),
-        ("backendRef", id.map([("name", id.text(name))])),
-    ])
+    id.map([("name", id.text(if is_object_name(text) { text.to_owned() } else { slug(text) }))])
 }
 
 fn stock(backend: &mut Node, problems: &Problems) -> Node {

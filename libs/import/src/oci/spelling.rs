@@ -16,6 +16,10 @@ pub(super) fn normalize(node: &Node) -> Node {
     // These hold the API's own text, in which `<b>` is markup.
     let member = |(key, value): (&str, &Node)| match key {
         "body" | "value" | "values" => (key.to_owned(), value.clone()),
+        // These keys are the names of a function's arguments.
+        "parameters" if value.is_map() => {
+            (key.to_owned(), value.map(value.members().map(|(name, variable)| (name, normalize(variable)))))
+        }
         _ => (camel_case(key), normalize(value)),
     };
     node.map(node.members().filter(|(_, value)| !value.is_null()).map(member))

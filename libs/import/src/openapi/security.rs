@@ -150,11 +150,12 @@ impl Importer<'_> {
 
 fn authorizer(mut authorizer: Node, scheme: &Node, problems: &Problems) -> Node {
     let kind = authorizer.text_of("type").and_then(AuthorizerType::parse);
+    let takes_token = kind != Some(AuthorizerType::Request) && authorizer.get("parameters").is_none();
     let sources = match authorizer.take("identitySource").filter(|source| source.as_str() != Some("")) {
         Some(list) if list.is_list() => Some(list),
         Some(text) => Some(text.list(problems.split_at_commas(&text))),
         // A token is in the header that the scheme names.
-        None if kind != Some(AuthorizerType::Request) && scheme.text_of("type") == Some("apiKey") => {
+        None if takes_token && scheme.text_of("type") == Some("apiKey") => {
             let place = if scheme.text_of("in") == Some("query") { "querystring" } else { "header" };
             let source =
                 |name: &Node| name.text(format!("method.request.{place}.{}", name.as_str().unwrap_or_default()));
