@@ -56,7 +56,7 @@ class Identity:
         return make(self.folder, name, self, expires)
 
     def issue_version_1(self, name, expires=30, key=None):
-        """As `openssl x509 -req` does before OpenSSL 3.2. Later ones always write version 3, so it is done by hand."""
+        """As `openssl x509 -req` does before OpenSSL 3.2. Later ones write version 3, so the DER is cut here."""
         key = key or ec.generate_private_key(ec.SECP256R1())
         model = make(self.folder, name, self, expires, key).certificate
         # The fields lie between the version and the extensions.
@@ -65,6 +65,17 @@ class Identity:
         algorithm = der_items(model.public_bytes(serialization.Encoding.DER))[1]
         encoded = der(0x30, der(0x30, fields) + algorithm + der(0x03, b"\0" + signature))
         return Identity(x509.load_der_x509_certificate(encoded), key, self.folder)
+
+    def impostor(self):
+        """The certificate, with a key that has its public half and the wrong private one. OpenSSL compares only the first."""
+        encoded = self.key.private_bytes(
+            serialization.Encoding.DER, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+        )
+        scalar = self.key.private_numbers().private_value
+        wrong = encoded.replace(scalar.to_bytes(32), (scalar ^ 1).to_bytes(32))
+        impostor = Identity(self.certificate, self.key, self.folder)
+        impostor.key_file.write_text(ssl.DER_cert_to_PEM_cert(wrong).replace("CERTIFICATE", "PRIVATE KEY"))
+        return impostor
 
     def secret(self, name, namespace="default"):
         return secret(name, {"tls.crt": self.pem, "tls.key": self.key_pem}, namespace)

@@ -217,6 +217,9 @@ def test_version_1_and_self_signed_client_certificates(serve, authority, tmp_pat
         return curl(gateway, authority, "mutual.test", "/a", "--tls-max", version, *as_client(identity))
 
     assert [call(identity) for identity in accepted.values()] == [(200, f"CN={name}") for name in accepted]
+    assert call(accepted["ann"].impostor()) is None
+    eventually(lambda: 'reason="BadSignature"' in gateway.log)
+    assert call(pinned.impostor()) is None
     assert {why: call(identity) for why, identity in refused.items()} == dict.fromkeys(refused)
     gateway.reload(*mutual_domain(authority, clients, pinned, revoked=pinned.revoke(pinned)))
     assert (call(pinned), call(gone)) == (None, (200, "CN=gone"))
