@@ -53,7 +53,7 @@ spec:
                 items:
                   type: object
                   x-kubernetes-preserve-unknown-fields: true
-                description: "Rules in WAFv2's shape: Name, Priority, Statement and Action."
+                description: "Rules in WAFv2's shape: Name, Priority, Statement, Action and RuleLabels."
               ipSets:
                 type: object
                 description: Address ranges, by the name or ARN that an IPSetReferenceStatement uses.

@@ -388,9 +388,10 @@ spec:
                 - REQUEST
                 - JWT
                 - COGNITO_USER_POOLS
+                - ORACLE
                 description: >-
-                  TOKEN and REQUEST ask a function or service; JWT and COGNITO_USER_POOLS verify
-                  a token.
+                  TOKEN, REQUEST and ORACLE ask a function or service; JWT and COGNITO_USER_POOLS
+                  verify a token.
               name:
                 type: string
                 description: The security scheme's name in exports. The object's name unless given.
@@ -427,7 +428,9 @@ spec:
                 type: integer
                 format: int64
                 minimum: 0
-                description: How long a result is cached. 300 unless given; 0 turns the cache off.
+                description: >-
+                  How long a result is cached. 300 unless given, or for ORACLE at most 3600; 0
+                  turns the cache off.
                 maximum: 3600
               authorizerPayloadFormatVersion:
                 type: string
@@ -458,6 +461,28 @@ spec:
                     minimum: 0
                     description: Tolerance for `exp`, `nbf` and `iat`. 0 unless given.
                     maximum: 600
+                  verifyClaims:
+                    type: array
+                    items:
+                      description: A condition on one of a token's claims.
+                      type: object
+                      properties:
+                        key:
+                          description: The claim's name.
+                          type: string
+                        values:
+                          description: >-
+                            If the token has the claim, it or one of its items must be one of these.
+                            Anything unless given.
+                          type: array
+                          items:
+                            type: string
+                        isRequired:
+                          description: The token must have the claim.
+                          type: boolean
+                      required:
+                      - key
+                    description: What other claims must be.
                 required:
                 - issuer
                 - audience
@@ -527,12 +552,22 @@ spec:
                     description: The claim that lists groups. `cognito:groups` for Cognito, otherwise `groups`.
                 required:
                 - policies
+              parameters:
+                type: object
+                description: "For ORACLE, in place of a token: the function's arguments, each a variable such as `request.headers[Cookie]`."
+                additionalProperties:
+                  type: string
+              cacheKey:
+                type: array
+                items:
+                  type: string
+                description: The `parameters` by which results are cached. All of them unless given.
             required:
             - type
             description: A way to decide who may call a route.
             x-kubernetes-validations:
-            - rule: (self.type in ['TOKEN', 'REQUEST']) == has(self.authorizerUri)
-              message: TOKEN and REQUEST authorizers, and only those, need authorizerUri
+            - rule: (self.type in ['TOKEN', 'REQUEST', 'ORACLE']) == has(self.authorizerUri)
+              message: TOKEN, REQUEST and ORACLE authorizers, and only those, need authorizerUri
             - rule: self.type != 'JWT' || has(self.jwtConfiguration)
               message: a JWT authorizer needs jwtConfiguration
             - rule: (self.type == 'COGNITO_USER_POOLS') == has(self.providerARNs)
@@ -3560,7 +3595,7 @@ spec:
                 items:
                   type: object
                   x-kubernetes-preserve-unknown-fields: true
-                description: "Rules in WAFv2's shape: Name, Priority, Statement and Action."
+                description: "Rules in WAFv2's shape: Name, Priority, Statement, Action and RuleLabels."
               ipSets:
                 type: object
                 description: Address ranges, by the name or ARN that an IPSetReferenceStatement uses.
