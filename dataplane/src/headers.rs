@@ -6,6 +6,7 @@ use std::net::{IpAddr, SocketAddr};
 use http::header::{self, HeaderMap, HeaderName, HeaderValue};
 
 use crate::options::Options;
+use crate::reuse;
 
 macro_rules! names {
     ($($constant:ident = $name:literal,)*) => { $(pub(crate) static $constant: &HeaderName = { static NAME: HeaderName = HeaderName::from_static($name); &NAME };)* };
@@ -131,11 +132,11 @@ fn proxied_response_name(name: HeaderName, http_api: bool) -> Option<HeaderName>
 }
 
 /// The headers of a proxied backend or function, as they reach the client.
-pub(crate) fn proxied_response(headers: HeaderMap, http_api: bool) -> HeaderMap {
+pub(crate) fn proxied_response(mut headers: HeaderMap, http_api: bool) -> HeaderMap {
     /// Room for the headers that the gateway adds.
     const SPARE: usize = 4;
-    let (mut sent, mut current) = (HeaderMap::with_capacity(headers.len() + SPARE), None);
-    for (name, value) in headers {
+    let (mut sent, mut current) = (reuse::header_map(headers.len() + SPARE), None);
+    for (name, value) in headers.drain() {
         if let Some(name) = name {
             current = proxied_response_name(name, http_api);
         }
@@ -143,6 +144,7 @@ pub(crate) fn proxied_response(headers: HeaderMap, http_api: bool) -> HeaderMap 
             sent.append(name, value);
         }
     }
+    reuse::give_back(headers);
     if !http_api {
         sent.entry(header::CONTENT_TYPE).or_insert(JSON);
     }

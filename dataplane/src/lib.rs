@@ -15,7 +15,9 @@ mod fuzzing;
 mod headers;
 mod linger;
 mod options;
+mod paths;
 mod response;
+mod reuse;
 mod text;
 mod timers;
 
@@ -37,7 +39,6 @@ mod steps;
 
 // 5. Ways of serving
 mod dispatch;
-mod paths;
 mod pipeline;
 mod web_socket;
 mod worker;

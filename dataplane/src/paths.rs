@@ -44,6 +44,22 @@ pub(crate) fn resolved(path: &str) -> String {
     format!("/{}", kept.join("/"))
 }
 
+/// Whether a `..` would go above the start of the path.
+pub(crate) fn climbs(path: &str) -> bool {
+    let step = |depth: usize, segment| match segment {
+        "" | "." => Some(depth),
+        ".." => depth.checked_sub(1),
+        _ => Some(depth + 1),
+    };
+    path.split('/').try_fold(0, step).is_none()
+}
+
+/// What is left of a decoded path that a function's adapter parses as a URL.
+pub(crate) fn as_parsed_url(decoded: &str) -> String {
+    let path = decoded.split(['?', '#']).next().unwrap_or_default().replace(['\t', '\r', '\n'], "");
+    path.trim_end_matches(|c: char| c.is_whitespace() || c.is_control() || c == '\u{feff}').to_owned()
+}
+
 /// The other ways in which a backend could read the path: decoded, with `\` for `/`, and without empty segments or
 /// `;parameters`. Backends take different steps in different orders, and `/a;%2Fb/c` is `/a/c` to one and `/a/b/c` to
 /// the next.

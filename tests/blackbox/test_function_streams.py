@@ -34,9 +34,9 @@ def prelude(**headers):
 
 @pytest.fixture
 def declaring(serve, backend):
-    def start(length):
+    def start(length, end=b"{}"):
         parts = [prelude(**{"Content-Length": length}), b"one", b"two"]
-        stream = b"".join(event(b"PayloadChunk", part) for part in parts) + event(b"InvokeComplete", b"{}")
+        stream = b"".join(event(b"PayloadChunk", part) for part in parts) + event(b"InvokeComplete", end)
         return serve(
             *api(
                 route("GET /a", lambda_proxy("f", streaming=True)),
@@ -53,13 +53,13 @@ def test_a_streams_content_length_is_kept(declaring):
         answer.headers[name] for name in ("Content-Length", "Transfer-Encoding", "x-amzn-Remapped-Content-Length")
     ]
     assert (answer.status, answer.text, framing) == (201, "onetwo", ["6", None, None])
-    assert declaring("six").get("/prod/a").status == 502
+    assert [declaring(length).get("/prod/a").status for length in ("six", "0")] == [502, 502]
 
 
-@pytest.mark.parametrize("length", ["5", "7"])
-def test_a_stream_that_is_not_as_long_as_it_said_breaks_off(declaring, length):
+@pytest.mark.parametrize(("length", "end"), [("3", b"{}"), ("5", b"{}"), ("7", b"{}"), ("6", b'{"ErrorCode": "Boom"}')])
+def test_a_stream_that_fails_or_is_not_as_long_as_it_said_breaks_off(declaring, length, end):
     with pytest.raises((http.client.IncompleteRead, ConnectionError)):
-        declaring(length).get("/prod/a")
+        declaring(length, end).get("/prod/a")
 
 
 def test_a_buffered_route_takes_only_the_head_of_the_streaming_format(serve, backend):
@@ -121,3 +121,24 @@ def test_a_stream_that_breaks_off_or_loses_its_client_is_logged(serve, backend):
     connection.close()
     assert json.loads(eventually(lambda: gateway.lines[1:])[0])["bytes"] == "3"
     done.set()
+
+
+def test_a_stream_that_a_drain_cuts_off_is_logged(serve, backend, cleanup):
+    done = threading.Event()
+
+    def endless(handler):
+        handler.begin_chunks()
+        handler.chunk(b"one")
+        done.wait(60)
+
+    streamed = route("GET /a", proxy(backend(endless).url, responseTransferMode="STREAM"))
+    gateway = serve(*api(streamed, stage=STAGE), flags=["--drain-timeout-seconds", "1"])
+    connection = gateway.connect()
+    cleanup(connection.close)
+    cleanup(done.set)
+    connection.request("GET", "/prod/a")
+    response = connection.getresponse()
+    assert response.read(3) == b"one"
+    gateway.terminate()
+    gateway.process.wait(60)
+    assert [json.loads(line)["bytes"] for line in gateway.lines] == ["3"]

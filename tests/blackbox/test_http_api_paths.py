@@ -159,3 +159,29 @@ def test_a_route_written_with_a_trailing_slash_takes_the_path_either_way(serve, 
     gateway = serve(*http_api(route("GET /with/", proxy(origin.url)), route("GET /without", proxy(origin.url))))
     paths = ["/with", "/with/", "/without", "/without/"]
     assert [gateway.get(f"/prod{path}").status for path in paths] == [200, 200, 200, 404]
+
+
+def test_a_format_1_path_does_not_leave_its_stage_or_share_a_cache_entry(serve, backend):
+    service = backend(lambda handler: {"statusCode": 200, "body": handler.call.json["path"]})
+    everything = route("GET /{proxy+}", lambda_proxy("f", payloadFormatVersion="1.0"))
+    gateway = serve(*http_api(everything, function_backend("f", service.url), stage={"cacheClusterEnabled": True}))
+    assert [gateway.get(path).status for path in ("/prod/../prod/a", "/prod/a/%2e%2e/%2e%2e/other/a")] == [400, 400]
+    paths = ["/prod/files/../home", "/prod/home", "/prod/home"]
+    assert ([gateway.get(path).text for path in paths], len(service.calls)) == (paths, 2)
+
+
+def test_a_mapped_value_adds_no_segment_to_a_functions_path(serve, handler):
+    integration = lambda_proxy("f", requestParameters={"overwrite:path": "/public/$request.querystring.x"})
+    gateway = serve(*http_api(route("GET /a", integration), function_backend("f", handler.url)))
+    assert [gateway.get(f"/prod/a?x={value}").status for value in ("../admin", "..", "a/b", "a.b")] == [
+        400,
+        400,
+        400,
+        200,
+    ]
+
+
+def test_a_long_path_with_many_readings_is_refused(serve, handler):
+    gateway = serve(*guarded_beside_open(handler, "1.0"))
+    assert [gateway.get("/prod" + "/a;b%5Cc" * count).status for count in (100, 200)] == [200, 400]
+    assert gateway.get("/prod" + "/a;b%20c" * 200).status == 200

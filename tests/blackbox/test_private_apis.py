@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from commands import run
-from manifests import api, mock, policy, resource, route, statement
+from manifests import api, mock, policy, proxy, resource, route, statement
 from test_access import ACCOUNT, ALLOW, principal, signed
 
 ARN = f"arn:aws:execute-api:us-east-1:{ACCOUNT}"
@@ -167,3 +167,22 @@ def test_a_stacks_private_domain_keeps_its_policy(portico, tmp_path):
     domains = {item["spec"]["domainName"]: item["spec"] for item in imported if item["kind"] == "DomainName"}
     assert [spec["endpointConfiguration"] for spec in domains.values()] == [{"types": ["PRIVATE"]}] * 2
     assert (domains["a.test"]["policy"], domains["b.test"]["policy"]["Statement"][0]["Effect"]) == (OPEN, "Deny")
+
+
+def test_a_domain_cannot_take_the_calls_that_name_another_namespaces_api_by_id(endpoint):
+    hosts = ["*.execute-api.us-east-1.amazonaws.com", "*.execute-api.us-east-1.vpce.amazonaws.com"]
+    claims = [
+        resource("DomainName", f"d{n}", domainName=host, apiMappings=[{"stageRef": {"name": "api"}}])
+        for n, host in enumerate(hosts)
+    ]
+    gateway = endpoint(*private_api("a", "aaa"), *api(route("ANY /{proxy+}", mock()), *claims, namespace="squatter"))
+    calls = [{"Host": "aaa.execute-api.us-east-1.amazonaws.com"}, {**ENDPOINT, "x-apigw-api-id": "aaa"}]
+    assert [gateway.inside("/prod/x", headers).status for headers in calls] == [403, 403]
+
+
+def test_an_id_in_the_host_beats_the_header_which_no_proxy_passes_on(endpoint, backend):
+    origin = backend()
+    gateway = endpoint(*private_api("a", "aaa"), *private_api("b", "bbb"), *api(route("GET /x", proxy(origin.url))))
+    assert gateway.inside("/prod/x", {"Host": "aaa.execute-api.test", "x-apigw-api-id": "bbb"}).text == "default/a"
+    gateway.get("/prod/x", {"Host": "api.default.portico.localhost", "x-apigw-api-id": "bbb"})
+    assert "x-apigw-api-id" not in origin.last.headers

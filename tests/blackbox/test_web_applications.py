@@ -67,3 +67,20 @@ def test_an_application_serves_its_pages_a_form_and_an_upload(serve, application
             "photo.bin",
             EVERY_BYTE,
         )
+
+
+@pytest.mark.parametrize("version", ["1.0", "2.0"])
+def test_no_spelling_runs_a_guarded_handler_through_the_open_route(serve, application, version):
+    guarded = route("GET /towns/{town}", lambda_proxy("f", payloadFormatVersion=version), apiKeyRequired=True)
+    home = route("GET /", lambda_proxy("f", payloadFormatVersion=version), apiKeyRequired=True)
+    everything = route("ANY /{proxy+}", lambda_proxy("f", payloadFormatVersion=version))
+    gateway = serve(
+        *api(everything, guarded, home, kind="HttpApi", stage={"stageName": "$default"}),
+        function_backend("f", application),
+    )
+    endings = ["%20", "%09", "%0A", "%0D", "%C2%A0", "%EF%BB%BF", "%3Fx", "%23", "%25250A"]
+    paths = [f"{path}{ending}" for path in ("/", "/towns/a/") for ending in endings] + [
+        "/tow%09ns/a",
+        "/x/.%09./towns/a",
+    ]
+    assert {path: gateway.get(path).status for path in paths} == dict.fromkeys(paths, 400)

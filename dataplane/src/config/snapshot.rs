@@ -59,14 +59,22 @@ impl Snapshot {
         if only_api { self.hosts.values().next() } else { self.hosts.get(host) }.map(Vec::as_slice)
     }
 
-    /// The id by which a request names a private API, as through a VPC endpoint: in a header, or in AWS's host names
-    /// `ID.execute-api...` and `ID-vpce-ENDPOINT.execute-api...`. An API's own host comes first.
+    /// The id by which a request names a private API, as through a VPC endpoint: in AWS's host names
+    /// `ID.execute-api...` and `ID-vpce-ENDPOINT.execute-api...`, or else in a header. An API's own host comes first.
     pub(crate) fn private_id<'r>(&self, host: &'r str, headers: &'r HeaderMap) -> Option<&'r str> {
         if self.private_ids.is_empty() || self.hosts.contains_key(host) {
             return None;
         }
-        let in_host = || host.split_once(".execute-api.")?.0.split("-vpce-").next();
-        get_rare(headers, PRIVATE_API_ID).map(|id| id.to_str().unwrap_or_default().trim()).or_else(in_host)
+        let in_header = || get_rare(headers, PRIVATE_API_ID).map(|id| id.to_str().unwrap_or_default().trim());
+        id_in_host(host).or_else(in_header)
+    }
+
+    /// Whether another namespace's private API has the id in a request that a DomainName would take. Anyone can claim
+    /// AWS's host names, so neither may have it.
+    pub(crate) fn is_contested(&self, domain: &Domain, host: &str, headers: &HeaderMap) -> bool {
+        let id = self.private_id(host, headers).filter(|_| host.contains(".execute-api."));
+        let stages = id.and_then(|id| self.private_ids.get(&id.to_ascii_lowercase()));
+        stages.is_some_and(|stages| stages.iter().any(|stage| stage.namespace != domain.namespace))
     }
 
     /// Any tenant can set an id, so one that two APIs claim selects neither.
@@ -95,6 +103,11 @@ impl Snapshot {
     pub(crate) fn stages(&self) -> impl Iterator<Item = &Arc<Stage>> {
         self.hosts.values().flatten()
     }
+}
+
+/// None for the host of a VPC endpoint itself, which begins `vpce-`.
+fn id_in_host(host: &str) -> Option<&str> {
+    host.split_once(".execute-api.")?.0.split("-vpce-").next().filter(|id| !id.starts_with("vpce-"))
 }
 
 impl Tenant {

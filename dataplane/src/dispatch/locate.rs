@@ -66,6 +66,9 @@ pub(super) fn stage<'a>(
     }
     let is_inside = connection.listener.audience == Audience::Private;
     let (stage, domain, rest) = match snapshot.domain(host) {
+        Some(domain) if is_inside && snapshot.is_contested(domain, host, headers) => {
+            return Err(forbidden("a DomainName and another namespace's private API both claim the request"));
+        }
         Some(domain) => {
             check_domain(snapshot, domain, connection, host)?;
             let (base_path, mapped, rest) = domain.map(path).ok_or(forbidden("no base path matches"))?;

@@ -9,6 +9,7 @@ use super::Exchange;
 use crate::headers::{
     FORWARDED_FOR, FORWARDED_PORT, FORWARDED_PROTO, FORWARDING_NAMES, TRACE_ID, is_hop_by_hop, value_of,
 };
+use crate::reuse;
 use crate::text::header_text;
 
 impl Exchange<'_> {
@@ -27,7 +28,7 @@ impl Exchange<'_> {
 
     /// The client's visible headers, with the gateway's account of where they came from.
     pub(crate) fn forwarded_headers(&self, keep: impl Fn(&str) -> bool) -> HeaderMap {
-        let (mut headers, mut chain) = (HeaderMap::with_capacity(self.headers.len() + 7), String::new());
+        let (mut headers, mut chain) = (reuse::header_map(self.headers.len() + 7), String::new());
         for (name, value) in &self.headers {
             match name.as_str() {
                 "x-forwarded-for" => chain.extend([&*header_text(value), ", "]),

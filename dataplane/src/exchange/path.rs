@@ -7,7 +7,7 @@ use portico_config::integration::Kind;
 
 use super::Exchange;
 use crate::config::Route;
-use crate::paths::{loose_readings, resolved};
+use crate::paths::{as_parsed_url, loose_readings, resolved};
 use crate::text::percent_decoded;
 
 impl<'a> Exchange<'a> {
@@ -26,25 +26,33 @@ impl<'a> Exchange<'a> {
         resolved(&format!("{prefix}{}", self.path)).into()
     }
 
+    /// The path as sent, where that is not `path` and a format 1.0 event carries it.
+    pub(crate) fn path_that_function_gets(&self, route: Option<&Route>) -> Option<&'a str> {
+        let integration = &route.filter(|_| self.is_http_api())?.integration;
+        let is_format_1 = integration.kind == Kind::LambdaProxy && !integration.payload_v2;
+        Some(self.sent_path()).filter(|sent| is_format_1 && *sent != self.path)
+    }
+
     /// The other paths that the route's backend could read in what it is given.
     pub(crate) fn loose_paths(&self, route: Option<&Route>) -> Vec<String> {
         let mut readings = loose_readings(self.path);
-        if !self.is_http_api() {
+        if !(self.is_http_api() && route.is_some_and(|route| route.integration.kind == Kind::LambdaProxy)) {
             return readings;
         }
-        let mut add = |given: &str| {
-            for reading in loose_readings(given).into_iter().chain([given.to_owned()]) {
-                readings.extend([resolved(&reading), reading]);
-            }
-        };
-        // A function gets the path decoded, and most adapters decode it again.
-        if self.path.contains("%25") {
-            add(&percent_decoded(self.path));
+        // A function gets the path decoded. Most adapters decode it again, or parse it as a URL.
+        let mut given = Vec::new();
+        if self.path.contains('%') {
+            let once = percent_decoded(self.path);
+            given.extend([as_parsed_url(&once), as_parsed_url(&percent_decoded(&once)), once.into_owned()]);
         }
-        let gets_sent_path =
-            |route: &Route| route.integration.kind == Kind::LambdaProxy && !route.integration.payload_v2;
-        if self.sent_path() != self.path && route.is_some_and(gets_sent_path) {
-            add(self.sent_path());
+        given.extend(self.path_that_function_gets(route).map(str::to_owned));
+        given.sort_unstable();
+        given.dedup();
+        for path in given {
+            for reading in loose_readings(&path).into_iter().chain([path]) {
+                readings.extend(reading.contains("/.").then(|| resolved(&reading)));
+                readings.push(reading);
+            }
         }
         readings.sort_unstable();
         readings.dedup();

@@ -93,13 +93,17 @@ impl DataPlane {
         self.acceptors.lock().abort_all();
         self.shared.web_sockets.close_all();
         self.workers.iter().for_each(WorkerHandle::finish);
-        let all_closed = async {
+        let all_closed = async || {
             while self.workers.iter().any(|worker| worker.connections() > 0) {
                 tokio::time::sleep(Duration::from_millis(10)).await;
             }
         };
-        if tokio::time::timeout(timeout, all_closed).await.is_err() {
+        if tokio::time::timeout(timeout, all_closed()).await.is_err() {
             tracing::warn!("some requests were still under way at the deadline");
+            // A stream is logged when it ends, so they must end before the logs are flushed.
+            self.workers.iter().for_each(WorkerHandle::abort);
+            let _ = tokio::time::timeout(Duration::from_millis(500), all_closed()).await;
+            tokio::time::sleep(Duration::from_millis(50)).await;
         }
         self.shared.counters.close().await;
         self.shared.telemetry.flush().await;

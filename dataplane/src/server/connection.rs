@@ -28,7 +28,7 @@ use super::worker_thread::{ConnectionPermit, WorkerThread};
 use crate::body::{Body, BoxError, Reservation};
 use crate::connection::{Connection, TlsSession};
 use crate::exchange::Payload;
-use crate::executor::LocalExecutor;
+use crate::executor::{LocalExecutor, let_ready_tasks_run};
 use crate::options::{Audience, Listener, Options};
 use crate::response::plain_error;
 use crate::worker::Worker;
@@ -178,6 +178,7 @@ async fn answer(
             response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
         }
     }
+    let_ready_tasks_run().await;
     active.awaits_client(true);
     Ok(response.map(|body| Answer { body, active, _reservation: reservation }))
 }

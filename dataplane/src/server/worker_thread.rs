@@ -27,6 +27,8 @@ enum Command {
     Serve(std::net::TcpStream, IpAddr, Listener, ConnectionPermit),
     /// End every connection once its requests have.
     Finish,
+    /// End every connection now.
+    Abort,
 }
 
 /// A place among the open connections, for as long as the socket is open.
@@ -85,6 +87,10 @@ impl WorkerHandle {
         self.send(Command::Finish);
     }
 
+    pub(crate) fn abort(&self) {
+        self.send(Command::Abort);
+    }
+
     fn send(&self, command: Command) {
         if self.commands.send(command).is_err() {
             tracing::error!("a worker has stopped");
@@ -104,6 +110,7 @@ impl WorkerThread {
                         continue;
                     }
                     Some(Command::Finish) => finishing = true,
+                    Some(Command::Abort) => self.connections.borrow().values().for_each(|(_, task)| task.abort()),
                     None => return,
                 },
             }

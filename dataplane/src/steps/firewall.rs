@@ -31,7 +31,7 @@ fn charge(statement: &Statement, exchange: &Exchange) -> Outcome<()> {
     const STEPS_PER_FIELD: usize = 50;
     let field = |field: &WafField, body_bytes: usize, steps_per_byte: usize| {
         let bytes = match field.place() {
-            Place::UriPath => exchange.uri.path().len(),
+            Place::UriPath => exchange.prefix_bytes + exchange.path.len(),
             Place::Method => exchange.method.as_str().len(),
             Place::Body => exchange.body.len().min(body_bytes),
             Place::Header => exchange.headers.get_all(&field.name).iter().map(|value| 1 + value.len()).sum(),
@@ -158,7 +158,7 @@ fn is_exceeded(rate: &Rate, exchange: &Exchange, matched: &[usize]) -> bool {
 fn inspect(field: &WafField, body_bytes: usize, exchange: &Exchange) -> Vec<Vec<u8>> {
     let named = |name: &str| field.place() == Place::AllQueryArguments || name.eq_ignore_ascii_case(&field.name);
     let values: Vec<Vec<u8>> = match field.place() {
-        Place::UriPath => vec![exchange.uri.path().into()],
+        Place::UriPath => vec![exchange.whole_path().as_bytes().into()],
         Place::QueryString => vec![exchange.query.0.as_bytes().into()],
         Place::Method => vec![exchange.method.as_str().into()],
         Place::Body => vec![exchange.body[..exchange.body.len().min(body_bytes)].into()],

@@ -8,7 +8,7 @@ use crate::config::Route;
 use crate::error::{GatewayError, Outcome, ResponseType};
 use crate::exchange::Exchange;
 use crate::headers::{METHOD_OVERRIDE, remove_rare, value_of};
-use crate::paths::{has_dot_segment, normalized};
+use crate::paths::{climbs, has_dot_segment, normalized};
 use crate::text::percent_decoded;
 
 const MOST_URI_BYTES: usize = 10_240;
@@ -30,12 +30,7 @@ pub(crate) fn find<'a>(exchange: &mut Exchange<'a>) -> Outcome<&'a Route> {
         exchange.overridden = Some(Box::new((std::mem::replace(&mut exchange.method, method), named)));
     }
     let (path, deployment) = (exchange.path, exchange.deployment());
-    if exchange.is_http_api() && exchange.sent_path().contains('%') && normalized(exchange.sent_path()).is_none() {
-        return Err(bad_request("the path has a broken escape, as it is or once decoded"));
-    }
-    if has_dot_segment(path) || (exchange.is_http_api() && has_dot_segment(&percent_decoded(path))) {
-        return Err(bad_request("the path has a . or .. segment"));
-    }
+    check_path(exchange).map_err(bad_request)?;
     // ANY stands for the seven methods, and not for `get`, which some backends would read as GET.
     let is_known =
         METHODS.contains(&exchange.method) || (exchange.test_invocation.is_some() && exchange.method == "ANY");
@@ -46,8 +41,36 @@ pub(crate) fn find<'a>(exchange: &mut Exchange<'a>) -> Outcome<&'a Route> {
     if readings.iter().filter_map(|loose| deployment.find(&exchange.method, loose)).any(is_stricter) {
         return Err(bad_request("a backend could read the path as that of a protected route"));
     }
+    // The function would resolve it to a path of another stage or base path.
+    if exchange.prefix_bytes > 0
+        && exchange.path_that_function_gets(Some(route)).is_some()
+        && readings.iter().any(|it| climbs(it))
+    {
+        return Err(bad_request("a .. segment leaves the stage, and the function gets the path as it was sent"));
+    }
     (exchange.route, exchange.captures) = (Some(route), captures);
     Ok(route)
+}
+
+fn check_path(exchange: &Exchange) -> Result<(), &'static str> {
+    /// For a path with both `;` and `\`, which has dozens of readings.
+    const MOST_AMBIGUOUS_BYTES: usize = 1024;
+    const DOTTED: &str = "the path has a . or .. segment";
+    let (path, sent) = (exchange.path, exchange.sent_path());
+    if exchange.is_http_api() && (path.contains('%') || sent != path) {
+        normalized(sent).ok_or("the path has a broken escape, as it is or once decoded")?;
+        let decoded = percent_decoded(path);
+        let plainest = [sent, &decoded].map(percent_decoded);
+        if sent.len() > MOST_AMBIGUOUS_BYTES
+            && [';', '\\'].iter().all(|sign| plainest.iter().any(|it| it.contains(*sign)))
+        {
+            return Err("the path is long, and has too many readings");
+        }
+        if has_dot_segment(&decoded) {
+            return Err(DOTTED);
+        }
+    }
+    if has_dot_segment(path) { Err(DOTTED) } else { Ok(()) }
 }
 
 fn no_route(exchange: &Exchange) -> GatewayError {

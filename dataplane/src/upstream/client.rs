@@ -1,11 +1,9 @@
 //! A worker's own connections to backends. No lock is needed, and no request crosses threads.
 
 use std::cell::RefCell;
-use std::future::poll_fn;
 use std::net::SocketAddr;
 use std::rc::Rc;
 use std::sync::Arc;
-use std::task::Poll;
 use std::time::Duration;
 
 use foldhash::HashMap;
@@ -22,7 +20,7 @@ use super::response_body::{ResponseBody, Source};
 use crate::body::Body;
 use crate::clock;
 use crate::error::Failure;
-use crate::executor::LocalExecutor;
+use crate::executor::{LocalExecutor, let_ready_tasks_run};
 use crate::timers::Timers;
 
 /// Under the 60 seconds after which most load balancers close an idle connection.
@@ -240,20 +238,6 @@ impl Client {
         }
         Some((sender, permit))
     }
-}
-
-/// Requests that came in together then go out together, which costs less than reading and writing by turns. On an idle
-/// worker it delays nothing, where tokio's `yield_now` would poll the sockets first.
-async fn let_ready_tasks_run() {
-    let mut has_waited = false;
-    poll_fn(|context| {
-        if std::mem::replace(&mut has_waited, true) {
-            return Poll::Ready(());
-        }
-        context.waker().wake_by_ref();
-        Poll::Pending
-    })
-    .await
 }
 
 async fn send_over_http2(

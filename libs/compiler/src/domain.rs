@@ -57,7 +57,10 @@ pub(crate) fn compile(view: &View, spec: &DomainNameSpec, at: &At, output: &mut 
     let tls_policy = Some(tls::policy(spec.security_policy.as_deref(), spec.endpoint_access_mode, at));
     let mut domain = Domain { host: host.clone(), certificate, tls_policy, mutual_tls, ..Domain::default() };
     add_mappings(view, spec, at, &mut domain, output);
-    let node = Node::named(part_name(view.key), view.namespace(), public_or_private(view, spec, at, domain));
+    let kind = public_or_private(view, spec, at, domain);
+    // Under the same name, an older pod that rejects the private part would keep serving the public one.
+    let suffix = if matches!(kind, item::Kind::PrivateDomain(_)) { "/private" } else { "" };
+    let node = Node::named(part_name(view.key) + suffix, view.namespace(), kind);
     output.report.parts.push(node.name());
     output.domain = Some(DomainPart { host, node });
     output.report.status = Some(Box::new(Status { address: view.environment().address.clone(), ..Status::default() }));

@@ -29,7 +29,10 @@ pub(super) struct PolicyRequest<'e> {
 
 impl<'e> PolicyRequest<'e> {
     pub(super) fn new(exchange: &'e Exchange<'e>, action: &'e str, principal: Option<&'e Principal>) -> Self {
-        let (arn, paths) = (exchange.method_arn(), exchange.loose_paths(exchange.route.map(|route| &**route)));
+        // If this cannot be afforded, the whole check is done again on the pool.
+        let paths =
+            cost::parsing(4 * exchange.uri.path().len()).map(|()| exchange.loose_paths(exchange.route.map(|it| &**it)));
+        let (arn, paths) = (exchange.method_arn(), paths.unwrap_or_default());
         let paths = paths.iter().map(String::as_str).chain([exchange.path]);
         let loose_arns = paths.map(|path| exchange.arn_for(path)).filter(|loose| *loose != arn).collect();
         Self { exchange, action, principal, is_at_endpoint: false, arn, loose_arns }

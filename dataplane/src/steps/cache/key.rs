@@ -37,6 +37,9 @@ pub(super) fn of(exchange: &Exchange, ttl: u32, sealed_by: Option<&Key>) -> Outc
     }
     let space = if route.cache_namespace.is_empty() { &route.key } else { &route.cache_namespace };
     hasher.list([space, exchange.method.as_str(), exchange.sent_method().as_str(), exchange.path]);
+    if let Some(sent) = exchange.path_that_function_gets(Some(route)) {
+        hasher.list(["sent", sent]);
+    }
     hasher.list(exchange.headers.get_all(header::ACCEPT));
     // Such a backend sees the header, and may compress its answer.
     if matches!(route.integration.kind, Kind::HttpProxy | Kind::LambdaProxy) {

@@ -8,7 +8,9 @@ use serde_json::{Map, Value, json};
 
 use super::content;
 use crate::config::{Integration, Mapping};
+use crate::error::{Outcome, ResponseType};
 use crate::exchange::{EventKind, Exchange};
+use crate::paths::has_dot_segment;
 use crate::state::grant::Grant;
 use crate::text::{Query, header_text, media_type, percent_decoded};
 
@@ -42,9 +44,15 @@ impl<'a> Told<'a> {
     }
 }
 
-pub(super) fn for_integration(exchange: &Exchange, integration: &Integration) -> Value {
+pub(super) fn for_integration(exchange: &Exchange, integration: &Integration) -> Outcome<Value> {
     let payload_v2 = integration.payload_v2;
     let mut told = Told::new(exchange, if exchange.is_http_api() { &integration.mappings } else { &[] });
+    // The function gets the path decoded, so an escape does not keep a value inside its segment.
+    if told.path.as_ref().is_some_and(|path| has_dot_segment(path) || path.contains("%2F")) {
+        return Err(
+            ResponseType::BadRequestParameters.because("a mapped value would add a segment to the function's path")
+        );
+    }
     if !exchange.is_http_api() {
         told.headers.remove(header::CONTENT_LENGTH);
     } else if !payload_v2 {
@@ -60,7 +68,7 @@ pub(super) fn for_integration(exchange: &Exchange, integration: &Integration) ->
         event["body"] = Value::Null;
     }
     event["isBase64Encoded"] = json!(encoded);
-    event
+    Ok(event)
 }
 
 pub(crate) fn for_authorizer(exchange: &Exchange, payload_v2: bool) -> Value {

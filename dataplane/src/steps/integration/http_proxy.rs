@@ -42,6 +42,8 @@ fn outbound(exchange: &Exchange, destination: &Arc<Destination>) -> Outcome<Requ
     let mut headers = exchange.forwarded_headers(|name| match name {
         "host" => destination.host.is_none(),
         "via" | "content-length" => false,
+        // With it, a client would choose which private API the proxy calls.
+        "x-apigw-api-id" => false,
         _ => true,
     });
     if http_api {

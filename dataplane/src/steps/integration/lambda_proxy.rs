@@ -51,7 +51,7 @@ pub(super) async fn call(exchange: &Exchange<'_>, client: &Client, route: &Route
 
 fn payload(exchange: &Exchange) -> Outcome<Vec<u8>> {
     cost::parsing(exchange.body.len() / 2 + 8 * exchange.query.0.len())?;
-    let event = event::for_integration(exchange, &exchange.routed()?.integration);
+    let event = event::for_integration(exchange, &exchange.routed()?.integration)?;
     serde_json::to_vec(&event).map_err(GatewayError::configuration)
 }
 
@@ -147,6 +147,10 @@ async fn streamed(exchange: &Exchange<'_>, route: &Route, mut output: FunctionOu
     let mut listed = headers_of(exchange, metadata, Format::Stream)?;
     output.owed = declared_length(&listed)?;
     listed.remove(header::CONTENT_LENGTH);
+    // Such a response is whole once its head is sent.
+    if output.owed == Some(0) {
+        output.frame().await.transpose().map_err(GatewayError::bad_gateway)?;
+    }
     let head = head_of(exchange, metadata, listed)?;
     if let Some(call) = &mut exchange.record.borrow_mut().integration {
         call.latency = call.started.elapsed();

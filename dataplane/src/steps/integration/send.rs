@@ -137,11 +137,9 @@ pub(super) async fn call_backend(
         Answer::Streaming(response) => (response.status(), response.headers(), None),
     };
     exchange.note_response("Endpoint response", status, headers, body);
-    let request_id = destination
-        .signing
-        .as_ref()
-        .and_then(|_| headers.get(REQUEST_ID).or_else(|| headers.get("x-amz-request-id")))
-        .cloned();
+    let is_aws = matches!(destination.uri, Uri::Function(_) | Uri::Service(_));
+    let request_id =
+        is_aws.then(|| headers.get(REQUEST_ID).or_else(|| headers.get("x-amz-request-id"))).flatten().cloned();
     let call = Call {
         started,
         latency: started.elapsed(),

@@ -25,18 +25,29 @@ pub(super) struct FunctionOutput {
     pub(super) first: Bytes,
     /// What is left of the Content-Length that the function gave.
     pub(super) owed: Option<u64>,
+    /// The bytes that complete that length. They wait for a good end, as nothing after them could break the response.
+    last: Bytes,
+    has_ended: bool,
 }
 
 impl FunctionOutput {
     pub(super) fn new(events: ResponseBody) -> Self {
-        Self { events, decoder: Decoder::default(), complete: false, first: Bytes::new(), owed: None }
+        Self {
+            events,
+            decoder: Decoder::default(),
+            complete: false,
+            first: Bytes::new(),
+            owed: None,
+            last: Bytes::new(),
+            has_ended: false,
+        }
     }
 
     fn poll_payload(&mut self, context: &mut Context<'_>) -> Polled {
         if !self.first.is_empty() {
             return Poll::Ready(Some(Ok(Frame::data(std::mem::take(&mut self.first)))));
         }
-        loop {
+        while !self.has_ended {
             match self.decoder.next_event()? {
                 Some(Event::Payload(bytes)) => return Poll::Ready(Some(Ok(Frame::data(bytes)))),
                 Some(Event::Complete { error: Some(error) }) => {
@@ -45,11 +56,12 @@ impl FunctionOutput {
                 Some(Event::Complete { error: None }) => self.complete = true,
                 None => match ready!(Pin::new(&mut self.events).poll_frame(context)).transpose()? {
                     Some(frame) => self.decoder.push(frame.into_data().unwrap_or_default()),
-                    None if self.complete => return Poll::Ready(None),
+                    None if self.complete => self.has_ended = true,
                     None => return Poll::Ready(Some(Err("the function's stream broke off".into()))),
                 },
             }
         }
+        Poll::Ready(None)
     }
 }
 
@@ -58,23 +70,29 @@ impl http_body::Body for FunctionOutput {
     type Error = BoxError;
 
     fn poll_frame(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Polled {
-        let frame = ready!(self.poll_payload(context)).transpose()?;
-        if let Some(owed) = &mut self.owed {
-            *owed = match frame.as_ref().and_then(Frame::data_ref) {
-                Some(data) => {
-                    owed.checked_sub(data.len() as u64).ok_or("the stream is longer than its Content-Length")?
-                }
-                None if *owed > 0 => {
-                    return Poll::Ready(Some(Err("the stream is shorter than its Content-Length".into())));
-                }
-                None => 0,
-            };
+        let Some(mut owed) = self.owed else { return self.poll_payload(context) };
+        while let Some(frame) = ready!(self.poll_payload(context)).transpose()? {
+            let data = frame.into_data().unwrap_or_default();
+            owed = owed.checked_sub(data.len() as u64).ok_or("the stream is longer than its Content-Length")?;
+            self.owed = Some(owed);
+            match owed {
+                _ if data.is_empty() => {}
+                0 => self.last = data,
+                _ => return Poll::Ready(Some(Ok(Frame::data(data)))),
+            }
         }
-        Poll::Ready(frame.map(Ok))
+        if owed > 0 {
+            return Poll::Ready(Some(Err("the stream is shorter than its Content-Length".into())));
+        }
+        Poll::Ready((!self.last.is_empty()).then(|| Ok(Frame::data(std::mem::take(&mut self.last)))))
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.has_ended && self.owed == Some(0) && self.last.is_empty()
     }
 
     fn size_hint(&self) -> SizeHint {
-        self.owed.map_or_else(SizeHint::new, SizeHint::with_exact)
+        self.owed.map_or_else(SizeHint::new, |owed| SizeHint::with_exact(owed + self.last.len() as u64))
     }
 }
 

@@ -10,7 +10,8 @@ use http::HeaderMap;
 use jiff::{SignedDuration, Timestamp, civil, fmt::rfc2822, tz::TimeZone};
 
 use super::{
-    ALGORITHM, ASYMMETRIC_ALGORITHM, AccessKey, SignedRequest, SigningParams, TERMINATOR, TIME_FORMAT, sha256,
+    ALGORITHM, ASYMMETRIC_ALGORITHM, AccessKey, SignedRequest, SigningParams, TERMINATOR, TIME_FORMAT, canonical_path,
+    sha256,
 };
 
 const SKEW: SignedDuration = SignedDuration::from_mins(5);
@@ -199,7 +200,13 @@ impl Signature {
             Some(2) => format!("Credential should be scoped to correct service: '{service}'."),
             Some(_) => format!("Credential should be scoped with a valid terminator: '{TERMINATOR}'."),
             None if self.is_by(key, request, &params) => return Ok(()),
-            None => MISMATCH.into(),
+            // AWS quotes all of it, which would show a client any header that a proxy adds.
+            None => {
+                let (method, path) = (request.method, canonical_path(request.path, service));
+                format!(
+                    "{MISMATCH}\n\nThe Canonical String for this request should have been\n'{method}\n{path}\n...'\n"
+                )
+            }
         };
         Err(VerifyError::Mismatch(problem))
     }

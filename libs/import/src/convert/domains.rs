@@ -6,7 +6,7 @@ use portico_crds::Kind;
 use super::Objects;
 use super::api::may_be_true;
 use super::stages::Stages;
-use crate::aws::{ApiMapping, Document, DomainName, EndpointConfiguration, Entry, RoutingRule, Stack, Text, ToNode};
+use crate::aws::{ApiMapping, Document, DomainName, Entry, RoutingRule, Stack, Text, ToNode};
 use crate::names;
 use crate::report::Problems;
 use crate::text::Node;
@@ -141,8 +141,8 @@ impl Domain<'_> {
             spec.set_in(&["mutualTlsAuthentication", "truststore", "secretRef"], entry);
         }
         // Only a private domain has a policy.
-        let is_private = |it: &EndpointConfiguration| it.types.iter().any(|kind| kind.is("PRIVATE"));
-        if written.policy.is_some() || written.endpoint_configuration.as_ref().is_some_and(|it| is_private(it)) {
+        let mut types = written.endpoint_configuration.iter().flat_map(|endpoint| &endpoint.types);
+        if written.policy.is_some() || types.any(|kind| kind.is("PRIVATE")) {
             spec.set_in(&["endpointConfiguration", "types"], at.list([at.plain("PRIVATE")]));
             let nobody = || {
                 problems.warn(at, format!("`{host}` is private and has no policy, so it refuses every caller"));
