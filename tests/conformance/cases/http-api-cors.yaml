@@ -211,3 +211,17 @@ cases:
         headers: *preflight_headers
         expect: {status: 204, headers: {Access-Control-Allow-Origin: "https://shop.example.test"}}
         invoked: {fn: $absent}
+
+  - name: preflight-does-not-meet-the-authorizer-of-the-default-route
+    source: "deliberate: a preflight has no credentials"
+    type: http
+    api:
+      ANY /$default: {<<: *v2, operation: {isDefaultRoute: true, security: [{sigv4: []}]}}
+      components: *iam
+      x-amazon-apigateway-cors: *cors
+    steps:
+      - send: OPTIONS /till
+        headers: *preflight_headers
+        expect: {status: 204, headers: {Access-Control-Allow-Origin: "https://shop.example.test"}}
+        invoked: {fn: $absent}
+      - {send: POST /till, expect: {status: 403}, invoked: {fn: $absent}}

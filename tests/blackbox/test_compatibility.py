@@ -1,4 +1,4 @@
-"""The ledger of AWS's own tests cites tests that exist, and the manual gives its counts."""
+"""The compatibility page agrees with the ledger of AWS's own tests, and each "Same" on it has tests that exist."""
 
 import re
 from collections import Counter
@@ -39,3 +39,12 @@ def test_the_manual_gives_the_ledgers_counts():
     reasons = Counter(difference[0] for _, _, _, *difference in LEDGER if difference)
     assert verdicts["differs"] == 0
     assert sorted(map(int, re.findall(r"\| (\d+) \| ", page))) == sorted(reasons.values())
+
+
+def test_each_row_that_says_same_cites_tests_that_exist():
+    page = (TESTS.parent / "docs/compatibility.md").read_text()
+    rows = re.findall(r"^\| (.+?) \| (?:Same|.*\b[Aa]s on AWS)", page, re.MULTILINE)
+    listed = [line.split("\t") for line in (TESTS / "conformance/same.tsv").read_text().splitlines()]
+    assert sorted(row for row, _ in listed) == sorted(rows)
+    cited = {name for _, names in listed for name in names.split(",")}
+    assert sorted(cited - set(existing_tests())) == []
