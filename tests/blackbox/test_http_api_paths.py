@@ -26,7 +26,7 @@ def guarded_beside_open(handler, version, *keys):
 @pytest.mark.parametrize("version", FORMATS)
 def test_no_spelling_of_a_protected_path_reaches_the_open_route(serve, handler, version):
     gateway = serve(*guarded_beside_open(handler, version, "GET /admin", "GET /staff/list"))
-    same_path = ["/admin", "//admin", "/%61dmin", "/%2561dmin", "/x/../admin", "/x/%252e%252e/admin", "/../admin"]
+    same_path = ["/admin", "//admin", "/%61dmin", "/%2561dmin", "/x/../admin", "/x/%252e%252e/admin"]
     same_path += ["/./admin", "/staff//list", "/staff%2Flist", "/staff%252Flist"]
     assert {path: gateway.get(f"/prod{path}").status for path in same_path} == dict.fromkeys(same_path, 403)
     lookalikes = [

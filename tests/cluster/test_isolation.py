@@ -92,6 +92,36 @@ def test_a_private_api_is_closed_to_other_namespaces_until_it_allows_them(gatewa
         gateway.settle("dataplane")
 
 
+def test_a_private_domain_is_reached_only_as_the_endpoints_policy_allows(gateway, tenant):
+    anyone = {"Effect": "Allow", "Principal": "*", "Action": "*", "Resource": "*"}
+    statements = [anyone, anyone | {"Effect": "Deny", "Resource": "arn:aws:execute-api:*:*:*/prod/GET/vault"}]
+    gateway.helm("upgrade", {"privateService.enabled": True, "privateService.policy": {"Statement": statements}})
+    try:
+        gateway.settle("dataplane")
+        host = f"{tenant.name}.test"
+        domain = {"domainName": host, "apiMappings": [{"basePath": "v1", "apiRef": {"name": "pets"}}]}
+        relays = [
+            proxy(f"to-{name}", f"http://{host}/v1/prod/{name}", backendRef={"name": "inside"})
+            for name in ("desk", "vault")
+        ]
+        tenant.serve(
+            resource("Backend", "inside", url="http://portico-private.portico.svc.cluster.local"),
+            resource("DomainName", "www", **domain),
+            *api(mock("desk", "hello"), mock("vault", "gold"), *relays),
+        )
+        assert gateway.ask_both(host, "/v1/prod/desk") == (200, "hello")
+        tenant.patch(
+            "domainname/www", {"endpointConfiguration": {"types": ["PRIVATE"]}, "policy": {"Statement": [anyone]}}
+        )
+        tenant.ready("domainname/www")
+        assert gateway.ask_both(host, "/v1/prod/desk").status == 403
+        eventually(lambda: gateway.ask_both(tenant.host("pets"), "/prod/to-desk") == (200, "hello"))
+        assert gateway.ask_both(tenant.host("pets"), "/prod/to-vault").status == 403
+    finally:
+        gateway.helm("upgrade", {})
+        gateway.settle("dataplane")
+
+
 @needs_node
 def test_strict_isolation_keeps_a_namespace_to_its_own_services(installed, tenant, shop, load):
     # Without the audit: once isolation is off, operators that are about to stop may no longer watch pods.

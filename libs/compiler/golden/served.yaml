@@ -54,3 +54,13 @@ apiVersion: v1
 kind: Secret
 metadata: {name: acme-key}
 stringData: {value: an-example-key-of-some-length}
+---
+apiVersion: portico.dev/v1alpha1
+kind: WebSocketApi
+metadata: {name: chat}
+spec: {routeSelectionExpression: $request.body.action}
+---
+apiVersion: portico.dev/v1alpha1
+kind: Stage
+metadata: {name: chat-prod}
+spec: {apiRef: {name: chat, kind: WebSocketApi}, stageName: prod}
