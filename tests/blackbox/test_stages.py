@@ -105,3 +105,6 @@ def test_a_base_path_that_maps_an_api_serves_each_of_its_stages(serve):
     gateway = serve(*api(route("GET /{proxy+}", mock("$context.stage $input.params('proxy')")), *others))
     answers = [gateway.get(path, {"Host": "shop.test"}) for path in ("/base/prod/a", "/base/beta/a/b", "/base/none/a")]
     assert [answer.text for answer in answers] == ["prod a", "beta a/b", '{"message":"Forbidden"}']
+    mappings[0]["apiRef"]["name"] = "typo"
+    gateway.manifests.write_text("\n---\n".join(map(json.dumps, [*api(route("GET /a", mock())), *others])))
+    eventually(lambda: "there is no RestApi `typo` with a Stage" in gateway.log)

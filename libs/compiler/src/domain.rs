@@ -7,7 +7,7 @@ use portico_iam::PolicyKind;
 use crate::diagnostic::At;
 use crate::input::Installation;
 use crate::node::{DomainPart, Node};
-use crate::view::{Output, View, part_name};
+use crate::view::{Claim, Output, View, part_name};
 use crate::{principal, tls};
 
 /// Why no DomainName may have a host.
@@ -111,10 +111,10 @@ fn add_mappings(view: &View, spec: &DomainNameSpec, at: &At, domain: &mut Domain
             }
             (None, Some(api)) => {
                 let key = view.key.sibling(api.kind, &api.name);
-                match view.object(&key) {
-                    Some(_) => api_host = Some(view.installation().host_of(&key)),
-                    None => at.at("apiRef").not_found(format!("there is no {} `{}`", key.kind, api.name)),
+                if view.holder(&Claim::Serves(key.clone())).is_none() {
+                    at.at("apiRef").not_found(format!("there is no {} `{}` with a Stage", key.kind, api.name));
                 }
+                api_host = Some(view.installation().host_of(&key));
                 kinds.push(api.kind);
             }
             _ => at.error("give either stageRef or apiRef"),

@@ -35,6 +35,7 @@ pub(crate) fn compile(
     if view.object(&api).is_none() {
         return at.at("apiRef").not_found(format!("there is no {} `{}`", api.kind, api.name));
     }
+    output.claims.push(Claim::Serves(api.clone()));
     if at.at("stageName").check(check_name(spec)).is_none() {
         return;
     }

@@ -26,6 +26,8 @@ pub(crate) enum Claim {
     PlanId(String, String),
     /// A UsagePlan covers this Stage.
     Covers(Key),
+    /// A Stage serves this API.
+    Serves(Key),
     /// An ApiRevision holds a chunk of this API's revision.
     Chunk(Key, String),
     /// An ApiRevision belongs to this API.
@@ -35,7 +37,7 @@ pub(crate) enum Claim {
 impl Claim {
     /// Whether the namespace's other shard reads it. That has the claimants' keys, and not the objects.
     pub(crate) fn is_shared(&self) -> bool {
-        matches!(self, Self::Alias(..) | Self::Covers(_))
+        matches!(self, Self::Alias(..) | Self::Covers(_) | Self::Serves(_))
     }
 
     pub(crate) fn topic(&self) -> Topic {

@@ -27,9 +27,8 @@ impl Role {
 
     /// The roles that compile or read objects of a kind.
     pub(crate) fn holding(kind: Kind) -> impl Iterator<Item = Self> {
-        // Plans and domains read the specs of the Stages and APIs that they name.
-        let is_named = matches!(kind, Kind::Stage | Kind::RestApi | Kind::HttpApi | Kind::WebSocketApi);
-        let holds = move |role: &Self| is_named || Self::compiling(kind).is_none_or(|own| own == *role);
+        // Plans and domains read the specs of the Stages that they name.
+        let holds = move |role: &Self| kind == Kind::Stage || Self::compiling(kind).is_none_or(|own| own == *role);
         Self::ALL.into_iter().filter(holds)
     }
 
