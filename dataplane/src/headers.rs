@@ -6,7 +6,6 @@ use std::net::{IpAddr, SocketAddr};
 use http::header::{self, HeaderMap, HeaderName, HeaderValue};
 
 use crate::options::Options;
-use crate::reuse;
 
 macro_rules! names {
     ($($constant:ident = $name:literal,)*) => { $(pub(crate) static $constant: &HeaderName = { static NAME: HeaderName = HeaderName::from_static($name); &NAME };)* };
@@ -36,9 +35,23 @@ names! {
     REMAPPED_CONNECTION = "x-amzn-remapped-connection",
 }
 
-/// How AWS spells the headers that say where a request came from.
-pub(crate) const FORWARDING_NAMES: [&str; 4] =
-    ["X-Forwarded-For", "X-Forwarded-Port", "X-Forwarded-Proto", "X-Amzn-Trace-Id"];
+/// How AWS spells a header that it adds to a request.
+pub(crate) fn usual_spelling(name: &str) -> &str {
+    match name {
+        "accept" => "Accept",
+        "content-length" => "Content-Length",
+        "content-type" => "Content-Type",
+        "forwarded" => "Forwarded",
+        "host" => "Host",
+        "user-agent" => "User-Agent",
+        "via" => "Via",
+        "x-amzn-trace-id" => "X-Amzn-Trace-Id",
+        "x-forwarded-for" => "X-Forwarded-For",
+        "x-forwarded-port" => "X-Forwarded-Port",
+        "x-forwarded-proto" => "X-Forwarded-Proto",
+        other => other,
+    }
+}
 
 pub(crate) const JSON: HeaderValue = HeaderValue::from_static("application/json");
 
@@ -132,11 +145,11 @@ fn proxied_response_name(name: HeaderName, http_api: bool) -> Option<HeaderName>
 }
 
 /// The headers of a proxied backend or function, as they reach the client.
-pub(crate) fn proxied_response(mut headers: HeaderMap, http_api: bool) -> HeaderMap {
+pub(crate) fn proxied_response(headers: HeaderMap, http_api: bool) -> HeaderMap {
     /// Room for the headers that the gateway adds.
     const SPARE: usize = 4;
-    let (mut sent, mut current) = (reuse::header_map(headers.len() + SPARE), None);
-    for (name, value) in headers.drain() {
+    let (mut sent, mut current) = (HeaderMap::with_capacity(headers.len() + SPARE), None);
+    for (name, value) in headers {
         if let Some(name) = name {
             current = proxied_response_name(name, http_api);
         }
@@ -144,7 +157,6 @@ pub(crate) fn proxied_response(mut headers: HeaderMap, http_api: bool) -> Header
             sent.append(name, value);
         }
     }
-    reuse::give_back(headers);
     if !http_api {
         sent.entry(header::CONTENT_TYPE).or_insert(JSON);
     }

@@ -17,7 +17,6 @@ mod linger;
 mod options;
 mod paths;
 mod response;
-mod reuse;
 mod text;
 mod timers;
 

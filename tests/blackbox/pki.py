@@ -97,7 +97,7 @@ class Identity:
         return context
 
 
-def make(folder, name, issuer=None, expires=30, key=None):
+def make(folder, name, issuer=None, expires=30, key=None, is_authority=True):
     """An authority, or with an issuer a certificate for the host `name`."""
     key = key or ec.generate_private_key(ec.SECP256R1())
     subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
@@ -105,7 +105,9 @@ def make(folder, name, issuer=None, expires=30, key=None):
     builder = x509.CertificateBuilder(
         issuer_name, subject, key.public_key(), x509.random_serial_number(), days(-2), days(expires)
     )
-    builder = builder.add_extension(x509.BasicConstraints(ca=issuer is None, path_length=None), critical=True)
+    builder = builder.add_extension(
+        x509.BasicConstraints(ca=is_authority and issuer is None, path_length=None), critical=True
+    )
     if issuer:
         builder = builder.add_extension(x509.SubjectAlternativeName([x509.DNSName(name)]), critical=False)
     return Identity(builder.sign(signer, hashes.SHA256()), key, folder)

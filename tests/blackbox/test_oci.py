@@ -1,6 +1,7 @@
 """OCI deployments while they run: authorizer functions, claims and transformations."""
 
 import datetime
+import gzip
 import json
 import time
 
@@ -188,3 +189,58 @@ def test_a_set_that_would_make_an_invalid_header_is_ignored(deploy):
     ]:
         assert gateway.get(f"/prod/a?note={query}", own).status == 200
         assert [origin.last.headers.get_all(name) for name in own] == expected
+
+
+def test_a_function_judges_the_body_that_the_backend_will_read(deploy):
+    settings = {**FUNCTION, "parameters": {"tenant": "request.body[tenant]"}}
+    gateway, *_ = deploy(settings, lambda handler: {"active": handler.call.json["data"].get("tenant") != "other"})
+    sent = [("own", "gzip"), ("other", "gzip"), ("other", "br")]
+    bodies = [
+        (gzip.compress(json.dumps({"tenant": name}).encode()), {"Content-Encoding": coding}) for name, coding in sent
+    ]
+    assert [gateway.post("/prod/a", *body).status for body in bodies] == [200, 401, 415]
+
+
+def test_an_empty_cache_key_is_shared_by_nobody(deploy):
+    settings = {**FUNCTION, "parameters": {"k": "request.query[k]", "c": "request.headers[C]"}, "cacheKey": ["k"]}
+    gateway, *_ = deploy(settings, lambda handler: {"active": handler.call.json["data"].get("c") == "good"})
+    assert [gateway.get("/prod/a?k=", headers).status for headers in ({"C": "good"}, {})] == [200, 401]
+
+
+@pytest.mark.parametrize("expiry", ["2020-01-01T00:00:00", 1577836800])
+def test_a_result_whose_expiry_cannot_be_read_is_not_kept(deploy, expiry):
+    gateway, judge, _ = deploy(TOKEN, lambda handler: {"active": True, "expiresAt": expiry})
+    assert ([gateway.get("/prod/a", {"Authorization": "t"}).status for _ in range(2)], len(judge.calls)) == (
+        [200] * 2,
+        2,
+    )
+
+
+def test_a_body_too_long_for_a_query_is_the_clients_fault(deploy):
+    gateway, *_ = deploy(None, a=setting("queryParameter", item="${request.body[item]}"))
+    assert gateway.post("/prod/a", {"item": "x" * 100_000}).status == 414
+
+
+@pytest.mark.parametrize(
+    ("written", "cause"),
+    [
+        ("ANY_OF", "expected a map"),
+        ({"allowedScope": ["a"]}, "authorization is"),
+        ({"Type": "ANY_OF"}, "`Type` is unknown"),
+        ({"type": ["ANY_OF"]}, "authorization is"),
+    ],
+)
+def test_a_malformed_authorization_is_refused(portico, written, cause):
+    assert cause in run(portico, "import", "-", stdin=deployment(TOKEN, a={"authorization": written}), status=1).stderr
+
+
+def test_a_misspelt_claim_check_is_refused(portico):
+    keys = {"type": "REMOTE_JWKS", "uri": "https://login.test/keys"}
+    settings = {
+        "type": "JWT_AUTHENTICATION",
+        "tokenHeader": "Authorization",
+        "issuers": ["https://login.test"],
+        "audiences": ["a"],
+    }
+    written = deployment({**settings, "publicKeys": keys, "verifyClaims": [{"key": "role", "value": ["admin"]}]})
+    assert "`value` is unknown" in run(portico, "import", "-", stdin=written, status=1).stderr

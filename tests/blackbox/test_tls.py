@@ -327,3 +327,17 @@ def test_dual_stack_unless_an_api_says_ipv4(serve):
         for name in ("api", "four")
     ]
     assert (answers[0].text, answers[1].status) == ("::1", 403)
+
+
+def test_an_entry_that_is_revoked_or_no_authority_signs_for_nobody(serve, authority, tmp_path):
+    kept, gone = pki.make(tmp_path, "kept"), pki.make(tmp_path, "gone")
+    device = pki.make(tmp_path, "device", is_authority=False)
+    gateway = serve(*mutual_domain(authority, kept, gone, device, revoked=gone.revoke(gone)), flags=TLS)
+    clients = [kept.issue("ann"), device, gone, gone.issue("eve"), gone.issue_version_1("bob"), device.issue("admin")]
+
+    def accepted():
+        return [curl(gateway, authority, "mutual.test", "/a", *as_client(client))[0] == "200" for client in clients]
+
+    assert accepted() == [True, True, False, False, False, False]
+    gateway.reload(*mutual_domain(authority, device))
+    assert accepted() == [False, True, False, False, False, False]

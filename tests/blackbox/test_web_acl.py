@@ -213,7 +213,8 @@ def test_a_rate_rule_counts_by_the_first_forwarded_address(serve, key_type, fall
     chains = ["192.0.2.1", "192.0.2.1, 192.0.2.2", "192.0.2.2", "192.0.2.1, 192.0.2.3"]
     assert [gateway.get("/prod/a", source(chain)).status for chain in chains] == [200, 200, 200, 403]
     assert {gateway.get("/prod/a").status for _ in range(3)} == {200}
-    assert {gateway.get("/prod/a", source("unknown")).status for _ in range(3)} == {403 if fallback == "MATCH" else 200}
+    malformed = [gateway.get("/prod/a", source(text)).status for text in ("unknown", "nobody", "?")]
+    assert malformed == [200, 200, 403 if fallback == "MATCH" else 200]
 
 
 def test_a_rate_rule_counts_each_label_of_a_namespace(serve):

@@ -16,7 +16,7 @@ use crate::exchange::{Exchange, Inbound, InternalCall, Payload};
 use crate::headers::{INTERNAL_CALL, host_of, remove_rare};
 use crate::response::plain_error;
 use crate::worker::Worker;
-use crate::{linger, pipeline, reuse, web_socket};
+use crate::{linger, pipeline, web_socket};
 
 pub(crate) async fn handle(
     worker: &Rc<Worker>,
@@ -67,17 +67,15 @@ pub(crate) async fn handle(
         ApiKind::Rest | ApiKind::Http => pipeline::serve(&mut exchange, worker).await,
     };
     let response = pipeline::respond(&exchange, worker, outcome).await;
-    finish(exchange);
+    discard_unread_body(&mut exchange);
     response
 }
 
-/// Gives up what the request still holds.
-fn finish(exchange: Exchange) {
+fn discard_unread_body(exchange: &mut Exchange) {
     let waits_to_send = || exchange.headers.get(header::EXPECT) == Some(&HeaderValue::from_static("100-continue"));
-    if let Payload::Unread(body) = exchange.payload
+    if let Payload::Unread(body) = std::mem::replace(&mut exchange.payload, Payload::Read(Body::default()))
         && !waits_to_send()
     {
         linger::discard(body);
     }
-    reuse::give_back(exchange.headers);
 }

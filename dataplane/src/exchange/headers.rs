@@ -6,10 +6,7 @@ use http::header::{self, HeaderMap, HeaderValue};
 use portico_config::integration::Kind;
 
 use super::Exchange;
-use crate::headers::{
-    FORWARDED_FOR, FORWARDED_PORT, FORWARDED_PROTO, FORWARDING_NAMES, TRACE_ID, is_hop_by_hop, value_of,
-};
-use crate::reuse;
+use crate::headers::{FORWARDED_FOR, FORWARDED_PORT, FORWARDED_PROTO, TRACE_ID, is_hop_by_hop, value_of};
 use crate::text::header_text;
 
 impl Exchange<'_> {
@@ -28,7 +25,7 @@ impl Exchange<'_> {
 
     /// The client's visible headers, with the gateway's account of where they came from.
     pub(crate) fn forwarded_headers(&self, keep: impl Fn(&str) -> bool) -> HeaderMap {
-        let (mut headers, mut chain) = (reuse::header_map(self.headers.len() + 7), String::new());
+        let (mut headers, mut chain) = (HeaderMap::with_capacity(self.headers.len() + 7), String::new());
         for (name, value) in &self.headers {
             match name.as_str() {
                 "x-forwarded-for" => chain.extend([&*header_text(value), ", "]),
@@ -88,10 +85,12 @@ impl Exchange<'_> {
 
     /// Gives a lower-case name the spelling that the client, or else AWS, gave it.
     pub(crate) fn speller(&self) -> impl Fn(&str) -> String + use<> {
+        const ADDED: [&str; 5] =
+            ["Host", "X-Forwarded-For", "X-Forwarded-Port", "X-Forwarded-Proto", "X-Amzn-Trace-Id"];
         // AWS has its own spelling of these, whatever the client wrote.
         let fixed: &[&str] =
             if self.is_http_api() { &["authorization", "accept", "Content-Length"] } else { &["Authorization"] };
-        let own = fixed.iter().chain(&["Host"]).chain(&FORWARDING_NAMES).map(|name| name.to_string());
+        let own = fixed.iter().chain(&ADDED).map(|name| name.to_string());
         // Of several spellings, the first counts.
         let known = own.chain(self.connection.spellings()).chain(["Content-Length".into()]).rev();
         let spellings: HashMap<_, _> = known.map(|spelling| (spelling.to_ascii_lowercase(), spelling)).collect();

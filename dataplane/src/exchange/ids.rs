@@ -6,7 +6,6 @@ use base64::Engine;
 use http::{HeaderMap, HeaderValue};
 
 use crate::headers::{REQUEST_ID, get_rare};
-use crate::reuse;
 
 #[derive(Clone)]
 pub(crate) struct Ids {
@@ -38,7 +37,7 @@ fn fill_with_hex(digits: &mut [u8], bits: u128) {
 
 /// HTTP/2 is told not to index the value, which would push useful entries out of its table and never match again.
 fn never_repeated(text: &[u8]) -> HeaderValue {
-    let mut value = HeaderValue::from_maybe_shared(reuse::short_bytes(text)).unwrap_or(HeaderValue::from_static(""));
+    let mut value = HeaderValue::from_bytes(text).unwrap_or(HeaderValue::from_static(""));
     value.set_sensitive(true);
     value
 }

@@ -146,7 +146,8 @@ fn is_exceeded(rate: &Rate, exchange: &Exchange, matched: &[usize]) -> bool {
     let forwarded = match &rate.forwarded {
         Some(forwarded) => match forwarded_addresses(forwarded, exchange).pop() {
             None => return false,
-            Some(None) => return forwarded.fallback,
+            Some(None) if !forwarded.fallback => return false,
+            // As on AWS, the malformed ones are counted together.
             Some(address) => address,
         },
         None => None,

@@ -14,7 +14,9 @@ use rustls::pki_types::{
 };
 use rustls::server::WebPkiClientVerifier;
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
-use rustls::{CertificateError, DigitallySignedStruct, DistinguishedName, Error, OtherError, SignatureScheme};
+use rustls::{
+    CertificateError, DigitallySignedStruct, DistinguishedName, Error, OtherError, RootCertStore, SignatureScheme,
+};
 use webpki::RawPublicKeyEntity;
 use x509_parser::certificate::X509Certificate;
 use x509_parser::x509::X509Version;
@@ -29,7 +31,10 @@ type Name = Vec<u8>;
 
 #[derive(Debug)]
 pub(super) struct ClientVerifier {
+    /// Over the whole trust store, for all but building chains.
     webpki: Arc<dyn ClientCertVerifier>,
+    /// Over the entries that may sign others, if any may.
+    chains: Option<Arc<dyn ClientCertVerifier>>,
     self_signed: HashSet<Vec<u8>>,
     /// The keys that may sign a version 1 certificate.
     authorities: HashMap<Name, Vec<SubjectPublicKeyInfoDer<'static>>>,
@@ -88,22 +93,41 @@ fn revoked_serials(lists: &[CertificateRevocationListDer]) -> Option<HashMap<Nam
 impl ClientVerifier {
     pub(super) fn new(mutual: &MutualTls) -> Built<Self> {
         let lists: Vec<CertificateRevocationListDer> = pem_list(&mutual.revocation_lists_pem)?;
-        let (revoked, roots) = (revoked_serials(&lists), Arc::new(trust_store(&mutual.truststore_pem)?));
-        let builder = WebPkiClientVerifier::builder_with_provider(roots, PROVIDER.clone());
-        let webpki = builder.with_crls(lists).allow_unknown_revocation_status().build();
-        let webpki = webpki.map_err(|error| explain("trust store", error))?;
-        let mut verifier = Self { webpki, self_signed: HashSet::new(), authorities: HashMap::new(), revoked };
+        let verifier_of = |roots| {
+            let builder = WebPkiClientVerifier::builder_with_provider(Arc::new(roots), PROVIDER.clone());
+            let built = builder.with_crls(lists.clone()).allow_unknown_revocation_status().build();
+            built.map_err(|error| explain("trust store", error))
+        };
+        let (webpki, revoked) = (verifier_of(trust_store(&mutual.truststore_pem)?)?, revoked_serials(&lists));
+        let mut verifier =
+            Self { webpki, chains: None, self_signed: HashSet::new(), authorities: HashMap::new(), revoked };
+        let mut signers = RootCertStore::empty();
         for encoded in pem_list::<CertificateDer>(&mutual.truststore_pem)? {
-            let Some(trusted) = parse(&encoded) else { continue };
-            if trusted.subject().as_raw() == trusted.issuer().as_raw() {
-                verifier.self_signed.insert(encoded.to_vec());
-            }
-            if may_sign_version_1(&trusted) {
-                let keys = verifier.authorities.entry(trusted.subject().as_raw().to_vec()).or_default();
-                keys.push(trusted.public_key().raw.to_vec().into());
+            if parse(&encoded).is_none_or(|trusted| verifier.add(&encoded, &trusted)) {
+                signers.add_parsable_certificates([encoded]);
             }
         }
+        verifier.chains = (!signers.is_empty()).then(|| verifier_of(signers)).transpose()?;
         Ok(verifier)
+    }
+
+    /// Whether the entry may sign others. Otherwise the holder of one that is revoked, or is no CA, could make more.
+    fn add(&mut self, encoded: &[u8], trusted: &X509Certificate) -> bool {
+        if trusted.subject().as_raw() == trusted.issuer().as_raw() {
+            self.self_signed.insert(encoded.to_vec());
+        }
+        let is_leaf = trusted.basic_constraints().is_ok_and(|constraints| constraints.is_some_and(|it| !it.value.ca));
+        let may_sign = !is_leaf && !self.is_listed(trusted);
+        if may_sign && may_sign_version_1(trusted) {
+            let keys = self.authorities.entry(trusted.subject().as_raw().to_vec()).or_default();
+            keys.push(trusted.public_key().raw.to_vec().into());
+        }
+        may_sign
+    }
+
+    fn is_listed(&self, certificate: &X509Certificate) -> bool {
+        let serials = self.revoked.as_ref().and_then(|revoked| revoked.get(certificate.issuer().as_raw()));
+        serials.is_some_and(|all| all.contains(&certificate.serial.to_bytes_be()))
     }
 
     fn check_issuer(&self, leaf: &X509Certificate) -> Result<(), Error> {
@@ -126,12 +150,12 @@ impl ClientVerifier {
 
     fn check_in_force(&self, leaf: &X509Certificate, now: UnixTime) -> Result<ClientCertVerified, Error> {
         let (now, validity) = (now.as_secs() as i64, leaf.validity());
-        let revoked = self.revoked.as_ref().ok_or(CertificateError::UnknownRevocationStatus)?;
+        self.revoked.as_ref().ok_or(CertificateError::UnknownRevocationStatus)?;
         let fault = if now < validity.not_before.timestamp() {
             CertificateError::NotValidYet
         } else if now > validity.not_after.timestamp() {
             CertificateError::Expired
-        } else if revoked.get(leaf.issuer().as_raw()).is_some_and(|all| all.contains(&leaf.serial.to_bytes_be())) {
+        } else if self.is_listed(leaf) {
             CertificateError::Revoked
         } else if !leaf.extended_key_usage().is_ok_and(|usage| usage.is_none_or(|usage| usage.value.client_auth)) {
             CertificateError::InvalidPurpose
@@ -153,12 +177,15 @@ impl ClientCertVerifier for ClientVerifier {
         intermediates: &[CertificateDer<'_>],
         now: UnixTime,
     ) -> Result<ClientCertVerified, Error> {
-        self.webpki.verify_client_cert(encoded, intermediates, now).or_else(|error| match parse(encoded) {
-            Some(leaf) if self.self_signed.contains(&encoded[..]) => self.check_in_force(&leaf, now),
-            Some(leaf) if is_version_1(&leaf) => {
-                self.check_issuer(&leaf).and_then(|()| self.check_in_force(&leaf, now))
+        let chains = self.chains.as_ref().ok_or(CertificateError::UnknownIssuer.into());
+        chains.and_then(|chains| chains.verify_client_cert(encoded, intermediates, now)).or_else(|error| {
+            match parse(encoded) {
+                Some(leaf) if self.self_signed.contains(&encoded[..]) => self.check_in_force(&leaf, now),
+                Some(leaf) if is_version_1(&leaf) => {
+                    self.check_issuer(&leaf).and_then(|()| self.check_in_force(&leaf, now))
+                }
+                _ => Err(error),
             }
-            _ => Err(error),
         })
     }
 

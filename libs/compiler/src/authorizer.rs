@@ -157,7 +157,7 @@ fn jwt(namespace: &str, spec: &AuthorizerSpec, at: &At) -> Jwt {
         ("authorizerCredentials", spec.authorizer_credentials.is_some()),
         ("enableSimpleResponses", spec.enable_simple_responses),
     ];
-    at.refuse(&fields, "only TOKEN and REQUEST authorizers take this");
+    at.refuse(&fields, "only an authorizer that calls a function takes this");
     let mut jwt = Jwt {
         cognito: spec.r#type == AuthorizerType::CognitoUserPools,
         cedar: spec.cedar.as_ref().map(|cedar| compile_cedar(cedar, spec.r#type, &at.at("cedar"))),

@@ -15,6 +15,7 @@ use crate::error::{GatewayError, Outcome, ResponseType};
 use crate::exchange::{Call, Exchange, Reply};
 use crate::headers::value_of;
 use crate::state::grant::{Cache, Cached, FunctionResult, Grant, Permission};
+use crate::steps::compression;
 use crate::steps::integration::{self, Outbound};
 use crate::upstream::Client;
 
@@ -41,6 +42,11 @@ pub(super) async fn authorize(
 ) -> Outcome<Arc<Grant>> {
     if oracle.arguments.iter().any(|argument| argument.value.reads(Source::Body)) {
         exchange.read_body(route).await?;
+        // The function must judge the body that the backend will read.
+        compression::decompress(exchange, route).await?;
+        if exchange.headers.contains_key(header::CONTENT_ENCODING) {
+            return Err(ResponseType::UnsupportedMediaType.because("the authorizer cannot read a body in that coding"));
+        }
     }
     let exchange = &*exchange;
     let Input { payload, cache_key } = exchange.compute(move |exchange| input(exchange, &token)).await?;
@@ -79,7 +85,7 @@ fn input(exchange: &Exchange, token: &str) -> Outcome<Input> {
             [only] => json!(only),
             several => json!(several),
         };
-        if argument.in_cache_key {
+        if argument.in_cache_key && value != "" {
             key.extend([argument.name.clone(), value.to_string()]);
         }
         data.insert(argument.name.clone(), value);
@@ -132,9 +138,13 @@ fn interpret(exchange: &Exchange, reply: &Reply) -> Outcome<(FunctionResult, Dur
         usage_key: None,
         bytes: reply.body.len(),
     };
+    if answer["expiresAt"].is_null() {
+        return Ok((result, DEFAULT_TTL));
+    }
+    // A time that cannot be read may have passed.
     let expires = answer["expiresAt"].as_str().and_then(|text| text.parse::<jiff::Timestamp>().ok());
-    let left = |expires| SystemTime::from(expires).duration_since(SystemTime::now()).unwrap_or_default();
-    Ok((result, expires.map_or(DEFAULT_TTL, left)))
+    let left = expires.and_then(|expires| SystemTime::from(expires).duration_since(SystemTime::now()).ok());
+    Ok((result, left.unwrap_or_default()))
 }
 
 fn check_scopes(exchange: &Exchange, grant: &Arc<Grant>) -> Outcome<()> {

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt::Write;
 
 use bytes::Bytes;
-use http::{HeaderMap, HeaderName, Method, Request, header};
+use http::{HeaderMap, HeaderName, Method, Request, StatusCode, header};
 use portico_config::mapping::Place;
 use portico_config::target::{Function, Location, Piece, Uri};
 use portico_vtl::{Overrides, ParamKind};
@@ -127,6 +127,10 @@ impl<'a> Outbound<'a> {
         }
         if !self.query.0.is_empty() {
             target.extend([if location.query.is_empty() { "?" } else { "&" }, &self.query.0]);
+        }
+        if target.len() >= MOST_TARGET_BYTES {
+            let error = ResponseType::Default4xx.because("mapped values make the backend's URI longer than 64 KiB");
+            return Err(error.with_status(StatusCode::URI_TOO_LONG).with_message("Request-URI Too Long"));
         }
         if let Some(host) = &destination.host {
             self.headers.entry(header::HOST).or_insert_with(|| host.clone());

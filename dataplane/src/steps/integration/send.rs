@@ -12,7 +12,7 @@ use crate::config::{Destination, Route, Signing};
 use crate::cost;
 use crate::error::{GatewayError, Outcome};
 use crate::exchange::{Call, Exchange, Reply, Sent};
-use crate::headers::{FORWARDING_NAMES, REQUEST_ID};
+use crate::headers::REQUEST_ID;
 use crate::text::header_text;
 use crate::upstream::{Client, HeadNames, ResponseBody};
 
@@ -159,18 +159,8 @@ pub(super) struct OverriddenNames(pub(super) Vec<String>);
 
 /// As on AWS, a header keeps the case in which the client or the API's owner wrote it.
 fn spell(exchange: &Exchange, route: &Route, overridden: Option<&OverriddenNames>, names: &mut HeadNames) {
-    match route.integration.kind {
-        Kind::HttpProxy => {
-            exchange.connection.heads().inspect(|heads| heads.names().for_each(|name| names.spell(name)));
-            let own =
-                if exchange.is_http_api() { &["X-Amzn-Trace-Id", "Forwarded", "Via"] } else { &FORWARDING_NAMES[..] };
-            own.iter().for_each(|name| names.spell(name.as_bytes()));
-        }
-        Kind::Http | Kind::Aws => {
-            let own = ["Accept", "User-Agent", "Content-Type", "X-Amzn-Trace-Id", "Host"];
-            own.iter().for_each(|name| names.spell(name.as_bytes()));
-        }
-        _ => return,
+    if route.integration.kind == Kind::HttpProxy {
+        exchange.connection.heads().inspect(|heads| heads.names().for_each(|name| names.spell(name)));
     }
     let mapped = route.integration.mappings.iter().filter(|it| it.header.is_some()).map(|it| &*it.name);
     mapped

@@ -213,7 +213,7 @@ fn a_request_states_the_length_of_its_body() {
         request.headers_mut().insert("content-length", 1.into());
         request.headers_mut().insert("transfer-encoding", "chunked".parse().unwrap());
         exchange(&mut connection, &mut request).unwrap();
-        let expected = format!("PUT /a?b HTTP/1.1\r\nhost: h\r\nContent-Length: {}\r\n\r\n{sent}", sent.len());
+        let expected = format!("PUT /a?b HTTP/1.1\r\nHost: h\r\nContent-Length: {}\r\n\r\n{sent}", sent.len());
         assert_eq!(String::from_utf8_lossy(&connection.stream.written), expected);
         assert!(connection.finish());
     }

@@ -12,6 +12,7 @@ use tokio::io::AsyncWrite;
 use super::Broken;
 use super::spelling::{HeadNames, Places, Speller};
 use crate::body::{Body, BoxError};
+use crate::headers::usual_spelling;
 
 /// A body up to this size leaves in one write with its head.
 const JOINED_BYTES: usize = 16 * 1024;
@@ -44,7 +45,7 @@ impl Upload {
                 states_length = true;
             } else if name != header::TRANSFER_ENCODING {
                 places.push(head.len()..head.len() + name.as_str().len());
-                append(&mut head, [name.as_ref(), b": ", value.as_bytes(), b"\r\n"]);
+                append(&mut head, [usual_spelling(name.as_str()).as_bytes(), b": ", value.as_bytes(), b"\r\n"]);
             }
         }
         speller(&mut HeadNames::new(&mut head, &places));

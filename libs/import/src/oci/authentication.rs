@@ -46,12 +46,21 @@ impl Authentication {
         route.set("apiKeyRequired", self.needs_api_key.then(|| route.plain(true)));
         let at = authorization.clone().unwrap_or_else(|| route.empty_map());
         let scopes = at.get("allowedScope").filter(|scopes| !scopes.items().is_empty());
-        match at.text_of("type").unwrap_or("AUTHENTICATION_ONLY").to_ascii_uppercase().as_str() {
+        refuse_unknown(&at, &["type", "allowedScope"], problems);
+        let is_untyped = at.get("type").is_none() && scopes.is_none();
+        match at
+            .text_of("type")
+            .unwrap_or(if is_untyped { "AUTHENTICATION_ONLY" } else { "" })
+            .to_ascii_uppercase()
+            .as_str()
+        {
             _ if authorization.is_none() && !self.has_policy => return,
             "ANONYMOUS" if self.allows_anonymous || !self.has_policy => return,
             "ANONYMOUS" => problems.error(&at, "an ANONYMOUS route needs `isAnonymousAccessAllowed: true`"),
             _ if !self.has_policy => problems.error(&at, "this needs an `authentication` policy on the deployment"),
-            "AUTHENTICATION_ONLY" => {}
+            "AUTHENTICATION_ONLY" => {
+                scopes.inspect(|scopes| problems.warn(scopes, "as in OCI, only ANY_OF asks for these scopes"));
+            }
             "ANY_OF" if scopes.is_some() => route.set("authorizationScopes", scopes.cloned()),
             _ => problems.error(&at, "authorization is AUTHENTICATION_ONLY, ANONYMOUS, or ANY_OF with `allowedScope`"),
         }
@@ -107,6 +116,16 @@ fn refuse_rest(settings: &Node, problems: &Problems) {
     }
 }
 
+/// A misspelt field would drop the check that it was meant for.
+fn refuse_unknown(check: &Node, known: &[&str], problems: &Problems) {
+    if !check.is_map() {
+        problems.error(check, format!("expected a map of {}", known.join(", ")));
+    }
+    for (name, value) in check.members().filter(|(name, _)| !known.contains(name)) {
+        problems.error(&value.key(), format!("`{name}` is unknown; expected {}", known.join(", ")));
+    }
+}
+
 fn jwt_authorizer(mut policy: Node, problems: &Problems) -> Option<Node> {
     // TOKEN_AUTHENTICATION nests what JWT_AUTHENTICATION has at the top.
     let mut keys =
@@ -120,7 +139,11 @@ fn jwt_authorizer(mut policy: Node, problems: &Problems) -> Option<Node> {
     }
     jwt.set("audience", policy.take("audiences"));
     jwt.set("maxClockSkewInSeconds", policy.take("maxClockSkewInSeconds"));
-    jwt.set("verifyClaims", policy.take("verifyClaims"));
+    let claims = policy.take("verifyClaims");
+    for claim in claims.iter().flat_map(|claims| claims.items()) {
+        refuse_unknown(claim, &["key", "values", "isRequired"], problems);
+    }
+    jwt.set("verifyClaims", claims);
     let mut spec = policy.map([("type", policy.text("JWT"))]);
     spec.set("identitySource", token_source(&mut policy));
     if let Some(scheme) =
