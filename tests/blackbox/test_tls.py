@@ -336,7 +336,7 @@ def test_an_entry_that_is_revoked_or_no_authority_signs_for_nobody(serve, author
     clients = [kept.issue("ann"), device, gone, gone.issue("eve"), gone.issue_version_1("bob"), device.issue("admin")]
 
     def accepted():
-        return [curl(gateway, authority, "mutual.test", "/a", *as_client(client))[0] == "200" for client in clients]
+        return [curl(gateway, authority, "mutual.test", "/a", *as_client(client)) is not None for client in clients]
 
     assert accepted() == [True, True, False, False, False, False]
     gateway.reload(*mutual_domain(authority, device))

@@ -316,7 +316,8 @@ def test_terraforms_labels_and_forwarded_addresses(serve, tmp_path):
         rule(103, "block", {"label_match_statement": [{"scope": "LABEL", "key": "limited"}]}, rule_label=[]),
     ]
     gateway, shop = serve(write(tmp_path, "state.json", json.dumps(plan))), {"Host": "shop.default.portico.localhost"}
-    assert [gateway.get("/Live/slow", shop | more).status for more in ({}, {"X-Client": "unknown"})] == [200, 403]
+    odd = {"X-Client": "unknown"}
+    assert [gateway.get("/Live/slow", shop | more).status for more in ({}, odd, odd)] == [200, 200, 403]
 
 
 @pytest.mark.parametrize(("handling", "oversize"), [("CONTINUE", 200), ("MATCH", 403)])
