@@ -120,7 +120,7 @@ pub(crate) async fn respond(
     }
     if let Some(trace) = &exchange.trace {
         sent.insert(headers::TRACE_ID, value_of(&trace.xray_header()));
-    } else if exchange.record.borrow().called_function && !exchange.is_http_api() {
+    } else if exchange.record.borrow().called_aws && !exchange.is_http_api() {
         sent.entry(headers::TRACE_ID).or_insert_with(|| exchange.untraced_id());
     }
     logging::finish(exchange, &worker.shared.telemetry, &mut response).await;

@@ -177,7 +177,7 @@ impl Store {
         }
         if name == wire::ISOLATION_PART {
             self.network.guard.isolate(|isolation| isolation.set_cluster(None));
-        } else if name.starts_with("service/") {
+        } else if name.starts_with(wire::SERVICE_PART_PREFIX) {
             self.network.guard.isolate(|isolation| isolation.set_service(name, None));
         }
         let BuiltParts { models, authorizers, routes, groups, deployments, .. } = &mut self.built_parts;

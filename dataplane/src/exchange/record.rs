@@ -9,8 +9,8 @@ use crate::error::{GatewayError, Outcome};
 #[derive(Clone, Default)]
 pub(crate) struct Record {
     pub(crate) integration: Option<Call>,
-    /// A function answered, and not the cache.
-    pub(crate) called_function: bool,
+    /// A function or an AWS service answered, and not the cache.
+    pub(crate) called_aws: bool,
     /// From calling the backend to its head, where `integration` lasted longer than that.
     pub(crate) time_to_head: Option<Duration>,
     /// To the first bytes of a response that streams.

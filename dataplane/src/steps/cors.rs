@@ -49,11 +49,12 @@ pub(crate) fn decorate(exchange: &Exchange, response: &mut HeaderMap) {
         Some(list) if list == "*" && cors.settings.credentials => request.get(asked).cloned(),
         _ => list.clone(),
     };
+    let is_routed_preflight = preflight && is_routed(exchange);
     let only_preflight = |value: Option<HeaderValue>| value.filter(|_| preflight);
     let all = [
         (header::ACCESS_CONTROL_ALLOW_ORIGIN, Some(origin)),
         (header::ACCESS_CONTROL_ALLOW_CREDENTIALS, cors.settings.credentials.then(|| HeaderValue::from_static("true"))),
-        (header::ACCESS_CONTROL_EXPOSE_HEADERS, cors.expose.clone()),
+        (header::ACCESS_CONTROL_EXPOSE_HEADERS, cors.expose.clone().filter(|_| !is_routed_preflight)),
         (
             header::ACCESS_CONTROL_ALLOW_METHODS,
             only_preflight(granted(&cors.methods, header::ACCESS_CONTROL_REQUEST_METHOD)),

@@ -1,7 +1,7 @@
 //! Turning an error into the response that the API's owner chose for it.
 
 use bytes::Bytes;
-use http::{Response, StatusCode, header};
+use http::{Method, Response, StatusCode, header};
 
 use crate::body::Body;
 use crate::config::Term;
@@ -20,7 +20,13 @@ pub(crate) async fn render(exchange: &Exchange<'_>, error: GatewayError) -> Resp
     } else {
         // With the pool full, the client still learns what went wrong.
         let custom = exchange.compute_with(&error, |exchange, error| Ok(customized(exchange, error))).await;
-        custom.unwrap_or_else(|_| standard(&error)).map(Body::Whole)
+        let mut response = custom.unwrap_or_else(|_| standard(&error));
+        // As on AWS, which does not say how long the body would have been.
+        if exchange.sent_method() == Method::HEAD {
+            response.body_mut().clear();
+            response.headers_mut().insert(header::CONTENT_LENGTH, 0.into());
+        }
+        response.map(Body::Whole)
     };
     response.headers_mut().extend(error.header.clone());
     response

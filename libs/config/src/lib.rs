@@ -15,4 +15,4 @@ mod generated {
 }
 
 pub use generated::*;
-pub use part::{ANY_PORT, FLEET_PART, GATEWAY_PART, ISOLATION_PART, Update, sha256};
+pub use part::{ANY_PORT, FLEET_PART, GATEWAY_PART, ISOLATION_PART, SERVICE_PART_PREFIX, Update, sha256};

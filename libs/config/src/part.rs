@@ -16,6 +16,8 @@ pub const FLEET_PART: &str = "fleet";
 pub const ANY_PORT: u16 = 0;
 /// The part that turns strict isolation on.
 pub const ISOLATION_PART: &str = "isolation";
+/// What the name of each part that opens a Service begins with.
+pub const SERVICE_PART_PREFIX: &str = "service/";
 
 /// Changes that take effect together.
 #[derive(Clone, Debug, Default)]

@@ -11,7 +11,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::time::{Duration, Instant};
 
 use portico_compiler::{Diagnostic, Object, Revision, Severity};
-use portico_config::{self as wire, ISOLATION_PART, Part, Update, item};
+use portico_config::{self as wire, ISOLATION_PART, Part, SERVICE_PART_PREFIX, Update, item};
 use portico_crds::{Key, Spec};
 
 use self::calls::{Call, Place};
@@ -133,7 +133,7 @@ impl Isolation {
                 access.endpoints.iter().for_each(|ip| set_member(&mut self.listing, *ip, &name, is_member));
                 access.open.iter().for_each(|open| set_member(&mut self.opening, open.ip(), &name, is_member));
             }
-            let part = format!("service/{}/{}", name.0, name.1);
+            let part = format!("{SERVICE_PART_PREFIX}{}/{}", name.0, name.1);
             match now.as_ref().map(|now| &now.grant) {
                 grant if grant == before.as_ref().map(|before| &before.grant) => {}
                 Some(grant) => update.parts.push(Part::named(part, &name.0, item::Kind::ServiceAccess(grant.clone()))),

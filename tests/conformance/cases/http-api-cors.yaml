@@ -225,3 +225,14 @@ cases:
         expect: {status: 204, headers: {Access-Control-Allow-Origin: "https://shop.example.test"}}
         invoked: {fn: $absent}
       - {send: POST /till, expect: {status: 403}, invoked: {fn: $absent}}
+
+  - name: routed-preflight-exposes-no-headers
+    source: "recorded: https://github.com/sustinbebustin/understudy/blob/04e8dc0429396ebc7f25d2328c98449dd4c7cafb/testdata/parity/apigatewayv2/APIGW2-13/notes.md"
+    type: http
+    api:
+      ANY /a: {type: aws_proxy, uri: "{{lambda:fn}}", payloadFormatVersion: "2.0"}
+      x-amazon-apigateway-cors: {allowOrigins: ["https://shop.example.test"], allowMethods: [GET, POST], exposeHeaders: [x-page], allowCredentials: true}
+    steps:
+      - send: OPTIONS /a
+        headers: {Origin: "https://shop.example.test", Access-Control-Request-Method: POST}
+        expect: {status: 200, headers: {Access-Control-Allow-Origin: "https://shop.example.test", Access-Control-Expose-Headers: $absent}}

@@ -468,3 +468,10 @@ cases:
       GET /a: {<<: *v2, responseParameters: {"502": {"overwrite:statuscode": "409", "append:header.x-ticket": $context.requestId}}}
     steps:
       - {send: GET /a, lambda: {fn: {statusCode: 502, body: aground}}, expect: {status: 409, headers: {x-ticket: {$regex: "[^$]{8,}"}}, body: aground}}
+
+  - name: format-1-event-has-no-deployment-id
+    source: "recorded: https://github.com/sustinbebustin/understudy testdata/parity/apigatewayv2"
+    type: http
+    api: {GET /a: {type: aws_proxy, uri: "{{lambda:fn}}", payloadFormatVersion: "1.0"}}
+    steps:
+      - {send: GET /a, expect: {status: 200}, invoked: {fn: {event: {requestContext: {deploymentId: $absent}}}}}

@@ -18,7 +18,7 @@ use crate::config::{Destination, Expression, Integration, IntegrationResponse, R
 use crate::cost;
 use crate::error::{GatewayError, Outcome, ResponseType};
 use crate::exchange::{Call, Exchange, Reply, Scope};
-use crate::headers::{API_ID, JSON, mapped_response_name, replace, value_of};
+use crate::headers::{API_ID, JSON, REMAPPED_LENGTH, mapped_response_name, replace, value_of};
 use crate::response::json_response;
 use crate::text::{Query, media_type};
 use crate::upstream::Client;
@@ -304,6 +304,10 @@ fn respond(
         _ => content::convert(&reply.body, binary, content::accepts_binary(exchange), handling)?,
     };
     let mut response = json_response(chosen.status, body);
+    if exchange.sent_method() == Method::HEAD {
+        let length = response.body().len().into();
+        response.headers_mut().insert(REMAPPED_LENGTH, length);
+    }
     for mapping in &chosen.headers {
         if let Some(name) = mapping.header.as_ref().and_then(mapped_response_name) {
             scope.map_header(mapping, &name, response.headers_mut());

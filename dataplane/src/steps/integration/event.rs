@@ -189,6 +189,9 @@ fn http_request(exchange: &Exchange, told: Told) -> Value {
             "isCanaryRequest",
         ],
     );
+    if let Some(members) = context.as_object_mut().filter(|_| http_api) {
+        members.retain(|name, _| name != "deploymentId");
+    }
     match exchange.caller.grant.as_deref() {
         Some(Grant::Token(claims)) if http_api => context["authorizer"] = token(exchange, claims),
         Some(Grant::Function(_)) if !http_api => {

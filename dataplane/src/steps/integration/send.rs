@@ -149,7 +149,7 @@ pub(super) async fn call_backend(
         error: None,
     };
     let mut record = exchange.record.borrow_mut();
-    (record.integration, record.called_function) = (Some(call), matches!(destination.uri, Uri::Function(_)));
+    (record.integration, record.called_aws) = (Some(call), is_aws);
     Ok(answer)
 }
 
