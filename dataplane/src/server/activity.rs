@@ -40,7 +40,7 @@ pub(super) struct Activity {
 
 /// A request under way. While there is one, the connection is not idle.
 pub(super) struct ActiveRequest {
-    activity: Arc<Activity>,
+    pub(super) activity: Arc<Activity>,
     untaken: bool,
     /// Zero over HTTP/2.
     pub(super) head_bytes: usize,
@@ -50,6 +50,11 @@ pub(super) enum Verdict {
     Keep,
     Finish,
     Abort,
+}
+
+/// A connection stays on its worker's thread, so its counts need no locked instruction.
+fn add(count: &AtomicU32, change: i32) {
+    count.store(count.load(Relaxed).wrapping_add_signed(change), Relaxed);
 }
 
 impl Activity {
@@ -73,7 +78,7 @@ impl Activity {
             heads.begin_request(body_length);
             heads.head_bytes()
         });
-        self.requests.fetch_add(1, Relaxed);
+        add(&self.requests, 1);
         ActiveRequest { activity: self.clone(), untaken: false, head_bytes }
     }
 
@@ -119,8 +124,8 @@ impl ActiveRequest {
     pub(super) fn awaits_client(&mut self, untaken: bool) {
         self.activity.last_taken.store(clock::coarse_seconds(), Relaxed);
         match (std::mem::replace(&mut self.untaken, untaken), untaken) {
-            (false, true) => drop(self.activity.untaken.fetch_add(1, Relaxed)),
-            (true, false) => drop(self.activity.untaken.fetch_sub(1, Relaxed)),
+            (false, true) => add(&self.activity.untaken, 1),
+            (true, false) => add(&self.activity.untaken, -1),
             _ => {}
         }
     }
@@ -129,7 +134,7 @@ impl ActiveRequest {
 impl Drop for ActiveRequest {
     fn drop(&mut self) {
         self.awaits_client(false);
-        self.activity.requests.fetch_sub(1, Relaxed);
+        add(&self.activity.requests, -1);
         self.activity.idle_deadline.store(clock::coarse_seconds().saturating_add(self.activity.idle_seconds), Relaxed);
     }
 }

@@ -106,7 +106,7 @@ fn serve_http(
         let (worker, activity) = (thread.worker.clone(), activity.clone());
         move |request: Request<Incoming>| {
             let active = activity.begin_request(request.body().size_hint().exact());
-            answer(worker.clone(), activity.clone(), request, active)
+            answer(worker.clone(), request, active)
         }
     };
     if http2 {
@@ -147,11 +147,11 @@ async fn drive<C: Future<Output = hyper::Result<()>>>(activity: Arc<Activity>, c
 
 async fn answer(
     worker: Rc<Worker>,
-    activity: Arc<Activity>,
     request: Request<Incoming>,
     mut active: ActiveRequest,
 ) -> Result<Response<Answer>, Infallible> {
-    let (http1, reservation) = (request.version() < Version::HTTP_2, Reservation::default());
+    let (activity, http1, reservation) =
+        (&active.activity, request.version() < Version::HTTP_2, Reservation::default());
     // Servers disagree on where such a request ends, which is how requests are smuggled.
     let ambiguous = request.headers().get(header::TRANSFER_ENCODING).is_some_and(|coding| {
         let lines = activity.connection.spellings();
