@@ -18,6 +18,6 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
         let request = SignedRequest { method: "GET", path, query, host: "api.test", headers: &headers, body: b"" };
         let new_year_2026 = UNIX_EPOCH + Duration::from_secs(1_767_225_600);
         let key = AccessKey::new("id", "secret");
-        assert!(signature.verify(&request, &key, Some("us-east-1"), "execute-api", new_year_2026).is_err());
+        assert!(signature.verify_with_key(&request, &key, Some("us-east-1"), "execute-api", new_year_2026).is_err());
     }
 });

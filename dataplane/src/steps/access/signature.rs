@@ -50,7 +50,9 @@ pub(super) fn authenticate(exchange: &Exchange) -> Outcome<Arc<Principal>> {
         body: &exchange.body,
     };
     let region = Some(exchange.snapshot.gateway.settings.region.as_str());
-    signature.verify(&request, &principal.access_key, region, "execute-api", exchange.received).map_err(refusal)?;
+    signature
+        .verify_with_key(&request, &principal.access_key, region, "execute-api", exchange.received)
+        .map_err(refusal)?;
     if overridden.is_some() && !signs_override(exchange) {
         return Err(ResponseType::InvalidSignature.because("X-HTTP-Method-Override is not signed"));
     }

@@ -47,8 +47,7 @@ fn wire(parts: &Parts) -> SignedRequest<'_> {
 }
 
 fn verify(request: SignedRequest<'_>, seconds: i64) -> Result<(), VerifyError> {
-    let key = AccessKey::new("id", "secret");
-    Signature::parse(request.headers, request.query)?.unwrap().verify(&request, &key, Some("r"), API, at(seconds))
+    Signature::parse(request.headers, request.query)?.unwrap().verify(&request, "secret", "r", API, at(seconds))
 }
 
 proptest! {
@@ -92,7 +91,7 @@ fn any_change_is_refused() {
         let signature = Signature::parse(good.headers, good.query).unwrap().unwrap();
         assert_eq!((signature.access_key_id(), signature.session_token()), ("id", Some("to+ken")));
         for (secret, region, service) in [("other", "r", API), ("secret", "q", API), ("secret", "r", "sqs")] {
-            let verified = signature.verify(&good, &AccessKey::new("id", secret), Some(region), service, at(0));
+            let verified = signature.verify(&good, secret, region, service, at(0));
             assert!(matches!(verified, Err(VerifyError::Mismatch(_))));
         }
     }

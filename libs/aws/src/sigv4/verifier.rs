@@ -172,8 +172,20 @@ impl Signature {
     }
 
     /// Checks the time, the scope and the signature. The body is always hashed, whatever the client says of it.
-    /// With no `region`, any will do.
     pub fn verify(
+        &self,
+        request: &SignedRequest<'_>,
+        secret_access_key: &str,
+        region: &str,
+        service: &str,
+        now: SystemTime,
+    ) -> Result<(), VerifyError> {
+        let key = AccessKey::new(&self.access_key_id, secret_access_key);
+        self.verify_with_key(request, &key, Some(region), service, now)
+    }
+
+    /// As [`Self::verify`], with a key that keeps what SigV4a derives from it. With no `region`, any will do.
+    pub fn verify_with_key(
         &self,
         request: &SignedRequest<'_>,
         key: &AccessKey,

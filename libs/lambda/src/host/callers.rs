@@ -69,7 +69,7 @@ impl Claim {
         let (host, query) = (host.unwrap_or_default(), uri.query().unwrap_or_default());
         let request = SignedRequest { method: method.as_str(), path: uri.path(), query, host, headers, body };
         // The keys are for this host alone, so the region in the caller's ARN does not matter.
-        let verified = signature.verify(&request, keys, None, "lambda", SystemTime::now());
+        let verified = signature.verify_with_key(&request, keys, None, "lambda", SystemTime::now());
         verified.map_err(|error| ("InvalidSignatureException", error.to_string()))
     }
 }
