@@ -168,17 +168,21 @@ pub(crate) fn client_address(headers: &HeaderMap, peer: IpAddr, options: &Option
     let mut client = peer;
     if options.trusts(peer) && !options.proxy_protocol {
         let hops = headers.get_all(FORWARDED_FOR).iter().rev().flat_map(|line| line.as_bytes().rsplit(|c| *c == b','));
-        for hop in hops.map(|hop| String::from_utf8_lossy(hop.trim_ascii())) {
-            let Ok(address) = hop.parse().or_else(|_| hop.parse().map(|with_port: SocketAddr| with_port.ip())) else {
-                break;
-            };
-            client = IpAddr::to_canonical(&address);
+        for address in hops.map_while(forwarded_address) {
+            client = address;
             if !options.trusts(client) {
                 break;
             }
         }
     }
     client
+}
+
+/// One entry of a header such as X-Forwarded-For, which may have a port.
+pub(crate) fn forwarded_address(entry: &[u8]) -> Option<IpAddr> {
+    let text = str::from_utf8(entry.trim_ascii()).ok()?;
+    let address = text.parse().or_else(|_| text.parse().map(|with_port: SocketAddr| with_port.ip()));
+    address.ok().as_ref().map(IpAddr::to_canonical)
 }
 
 pub(crate) fn forwarded_securely(headers: &HeaderMap, peer: IpAddr, options: &Options) -> bool {

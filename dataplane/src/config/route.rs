@@ -151,6 +151,11 @@ impl Integration {
         matches!(self.kind, Kind::Http | Kind::Aws | Kind::Mock)
     }
 
+    /// Whether the backend's answer is mapped before the client gets it.
+    pub(crate) fn maps_answer(&self) -> bool {
+        self.has_templates() || !self.status_mappings.is_empty()
+    }
+
     /// Whether a mapping reads the backend's header of this name.
     pub(crate) fn maps_response_header(&self, name: &str) -> bool {
         let values = self.responses.iter().flat_map(|response| &response.headers).flat_map(|mapping| &mapping.values);

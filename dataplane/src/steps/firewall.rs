@@ -1,6 +1,6 @@
 //! The firewall.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -17,7 +17,7 @@ use crate::config::web_acl::{Forwarded, Rate, Statement, WebAcl};
 use crate::cost;
 use crate::error::{GatewayError, Outcome, ResponseType};
 use crate::exchange::{Call, Exchange};
-use crate::headers::remove_where;
+use crate::headers::{forwarded_address, remove_where};
 
 /// As much of a body as AWS inspects.
 const INSPECTED_BODY_BYTES: usize = 16 * 1024;
@@ -123,15 +123,10 @@ fn has_matched(rules: &Rules, matched: &[usize]) -> bool {
 fn forwarded_addresses(forwarded: &Forwarded, exchange: &Exchange) -> Vec<Option<IpAddr>> {
     let lines = exchange.headers.get_all(&forwarded.header).iter();
     let entries = lines.flat_map(|line| line.as_bytes().split(|byte| *byte == b','));
-    let address = |entry: &[u8]| {
-        let text = str::from_utf8(entry.trim_ascii()).ok()?;
-        let address = text.parse().or_else(|_| text.parse().map(|with_port: SocketAddr| with_port.ip()));
-        address.ok().as_ref().map(IpAddr::to_canonical)
-    };
     match forwarded.position {
-        Position::First => entries.take(1).map(address).collect(),
-        Position::Last => entries.rev().take(1).map(address).collect(),
-        Position::Any => entries.rev().take(INSPECTED_ADDRESSES).map(address).collect(),
+        Position::First => entries.take(1).map(forwarded_address).collect(),
+        Position::Last => entries.rev().take(1).map(forwarded_address).collect(),
+        Position::Any => entries.rev().take(INSPECTED_ADDRESSES).map(forwarded_address).collect(),
     }
 }
 

@@ -16,8 +16,8 @@ use crate::state::grant::{Cache, Cached, FunctionResult, Grant, Permission};
 use crate::steps::integration::{self, Outbound, event};
 use crate::upstream::Client;
 
-const TIMEOUT: Duration = Duration::from_secs(10);
-const MOST_RESULT_BYTES: u64 = 1 << 20;
+pub(super) const TIMEOUT: Duration = Duration::from_secs(10);
+pub(super) const MOST_RESULT_BYTES: u64 = 1 << 20;
 const MOST_ARN_BYTES: usize = 1600;
 
 pub(super) async fn authorize(
@@ -42,16 +42,23 @@ pub(super) async fn authorize(
         if function.ttl.is_zero() || (function.ttl_is_default && exchange.event.is_some()) {
             return Ok(load.await?.grant);
         }
-        let (stage, variant) = (&exchange.stage.spec, exchange.variant);
-        let scope =
-            [&authorizer.id, &stage.host, &stage.name, &stage.authorizer_flush_token].map(|text| text.as_bytes());
-        let key =
-            Cache::key(scope.into_iter().chain([&variant.binding[..]]).chain(identity.iter().map(String::as_bytes)));
+        let key = result_key(exchange, authorizer, identity.iter().map(String::as_bytes));
         services.state.grants.get_or_load(&key, exchange.started, load).await
     };
     tokio::time::timeout(TIMEOUT, answer)
         .await
         .map_err(|_| ResponseType::AuthorizerFailure.because("the authorizer timed out"))?
+}
+
+/// What a function's result for this caller is cached under.
+pub(super) fn result_key<'a>(
+    exchange: &'a Exchange,
+    authorizer: &'a Authorizer,
+    caller: impl IntoIterator<Item = &'a [u8]>,
+) -> [u8; 32] {
+    let stage = &exchange.stage.spec;
+    let scope = [&authorizer.id, &stage.host, &stage.name, &stage.authorizer_flush_token].map(|text| text.as_bytes());
+    Cache::key(scope.into_iter().chain([&exchange.variant.binding[..]]).chain(caller))
 }
 
 async fn ask(

@@ -9,6 +9,7 @@ use portico_config::term::Source;
 use serde_json::{Map, Value, json};
 
 use super::Services;
+use super::function::{MOST_RESULT_BYTES, TIMEOUT, result_key};
 use crate::config::{Authorizer, AuthorizerKind, OracleAuthorizer, Route};
 use crate::cost;
 use crate::error::{GatewayError, Outcome, ResponseType};
@@ -19,8 +20,6 @@ use crate::steps::compression;
 use crate::steps::integration::{self, Outbound};
 use crate::upstream::Client;
 
-const TIMEOUT: Duration = Duration::from_secs(10);
-const MOST_RESULT_BYTES: u64 = 1 << 20;
 /// For a result that does not say when it expires.
 const DEFAULT_TTL: Duration = Duration::from_secs(60);
 
@@ -53,9 +52,7 @@ pub(super) async fn authorize(
     let load = ask(exchange, services.client, oracle, payload);
     let answer = async {
         let Some(caller) = cache_key.filter(|_| !oracle.longest_ttl.is_zero()) else { return Ok(load.await?.grant) };
-        let stage = &exchange.stage.spec;
-        let scope = [&authorizer.id, &stage.host, &stage.name, &stage.authorizer_flush_token].map(|it| it.as_bytes());
-        let key = Cache::key(scope.into_iter().chain([&exchange.variant.binding[..], &caller]));
+        let key = result_key(exchange, authorizer, [&caller[..]]);
         services.state.grants.get_or_load(&key, exchange.started, load).await
     };
     let grant = tokio::time::timeout(TIMEOUT, answer).await.map_err(|_| failed("the authorizer timed out"))??;

@@ -32,7 +32,7 @@ pub(super) fn of(exchange: &Exchange, ttl: u32, sealed_by: Option<&Key>) -> Outc
     hasher.list([ttl.to_be_bytes()]);
     hasher.list(sealed_by);
     // Older pods keep the mapped response in the same Redis, and neither may read the other's entry.
-    if route.integration.has_templates() || !route.integration.status_mappings.is_empty() {
+    if route.integration.maps_answer() {
         hasher.list(["answer"]);
     }
     let space = if route.cache_namespace.is_empty() { &route.key } else { &route.cache_namespace };

@@ -30,7 +30,7 @@ use crate::upstream::Client;
 pub(crate) struct Prepared(Option<Box<custom::Rendered>>);
 
 pub(crate) async fn call(exchange: &mut Exchange<'_>, client: &Client, route: &Route) -> Outcome<Response<Body>> {
-    if !route.integration.has_templates() && route.integration.status_mappings.is_empty() {
+    if !route.integration.maps_answer() {
         return ask(exchange, client, route, &Prepared(None)).await;
     }
     Box::pin(async {
