@@ -78,6 +78,27 @@ service:
   # Local keeps the client's address on a NodePort or LoadBalancer.
   externalTrafficPolicy: ""
 
+gatewayApi:
+  # Serve the Kubernetes Gateway API. Its CRDs must be installed first.
+  enabled: false
+  # The name of the GatewayClass that is made.
+  className: "portico"
+  # What a GatewayClass names to be this release's. Each release in a cluster needs its own.
+  controllerName: "portico.dev/gateway-controller"
+  # Write a line of JSON for each request to an HTTPRoute or GRPCRoute.
+  accessLog: false
+  service:
+    # The type of each Gateway's Service. When empty, this and the others but annotations are those of `service`.
+    type: ""
+    # Annotations, which win over a Gateway's own.
+    annotations: {}
+    # The controller that provides a LoadBalancer.
+    loadBalancerClass: ""
+    # The CIDRs that a LoadBalancer admits.
+    loadBalancerSourceRanges: []
+    # Local keeps the client's address on a NodePort or LoadBalancer.
+    externalTrafficPolicy: ""
+
 privateService:
   # Make a second Service, through which private APIs answer.
   enabled: false

@@ -5,6 +5,7 @@ use std::fmt::Write;
 use anyhow::Context;
 use bytes::Bytes;
 use http::{HeaderMap, HeaderName, HeaderValue, Method, Request, Response, StatusCode};
+use portico_compiler::GatewaySettings;
 use portico_dataplane::{DataPlane, HeaderSpellings, Invocation, InvokeOptions, Options};
 use serde_json::json;
 
@@ -87,7 +88,8 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let invocation = plane::block_on(async {
         let installation = args.installation.offline();
         let (functions, runner) = args.functions.start(&installation).await?.unzip();
-        let mut files = Files::new(args.source.under(&args.installation), installation, functions);
+        let mut files =
+            Files::new(args.source.under(&args.installation), installation, functions, GatewaySettings::for_checking());
         let update = files.compile_whole()?;
         let request = request(&args, &files.stage_urls())?;
         let plane = DataPlane::start(Options::default())?;

@@ -6,8 +6,9 @@ use std::time::Duration;
 use clap::builder::BoolishValueParser;
 use clap::value_parser;
 use portico_compiler::Installation;
+use portico_crds::gateway_api::CONTROLLER_NAME;
 use portico_crds::{Key, Kind, Throttle};
-use portico_operator::{Options, Rotation, StrictIsolation};
+use portico_operator::{Features, GatewayApi, Options, Rotation, StrictIsolation};
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::files::InstallationArgs;
@@ -54,6 +55,12 @@ pub(crate) struct Args {
     /// The addresses of the cluster's pods, Services and nodes, for strict isolation
     #[arg(long, env = "PORTICO_CLUSTER_CIDRS", value_name = "CIDR,...", value_delimiter = ',', default_value = PRIVATE_RANGES)]
     cluster_cidrs: Vec<ipnet::IpNet>,
+    /// Serve the Kubernetes Gateway API, and make each Gateway's Service from this one, which selects the data plane
+    #[arg(long, env = "PORTICO_GATEWAY_SERVICE", value_name = "JSON")]
+    gateway_service: Option<String>,
+    /// What a GatewayClass names to be this installation's
+    #[arg(long, env = "PORTICO_GATEWAY_CONTROLLER_NAME", value_name = "NAME", default_value = CONTROLLER_NAME)]
+    gateway_controller_name: String,
     /// A limit on all requests together, per second
     #[arg(long, env = "PORTICO_THROTTLE_RATE", value_name = "RATE")]
     throttle_rate: Option<f64>,
@@ -99,7 +106,11 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         },
         lease_duration: Duration::from_secs(args.lease_seconds.into()),
     };
-    let strict = (args.tenant_isolation == Isolation::Strict).then(|| StrictIsolation::new(args.cluster_cidrs));
+    let mut features = Features::default();
+    features.gateway_api =
+        args.gateway_service.map(|it| GatewayApi::new(args.gateway_controller_name, &it)).transpose()?;
+    features.strict_isolation =
+        (args.tenant_isolation == Isolation::Strict).then(|| StrictIsolation::new(args.cluster_cidrs));
     tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build()?.block_on(async {
         let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
         let shutdown = async move {
@@ -108,6 +119,6 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
                 _ = interrupt.recv() => {}
             }
         };
-        portico_operator::run_isolated(options, strict, shutdown).await
+        portico_operator::run_with(options, features, shutdown).await
     })
 }

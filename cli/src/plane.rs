@@ -69,7 +69,10 @@ pub(crate) struct PlaneArgs {
     #[arg(long, env = "PORTICO_OTLP_METRICS_INTERVAL_SECONDS", value_name = "SECONDS", default_value_t = 30)]
     #[arg(value_parser = clap::value_parser!(u64).range(1..))]
     otlp_metrics_interval_seconds: u64,
-    /// The share of requests to trace on stages with tracingEnabled, from 0 to 1
+    /// Write a line of JSON for each request to an HTTPRoute or GRPCRoute
+    #[arg(long, env = "PORTICO_GATEWAY_ACCESS_LOG")]
+    gateway_access_log: bool,
+    /// The share of requests to trace on Gateways, and on stages with tracingEnabled, from 0 to 1
     #[arg(long, env = "PORTICO_TRACE_SAMPLE_RATIO", value_name = "RATIO", default_value_t = Options::default().trace_sample_ratio)]
     trace_sample_ratio: f64,
     /// At shutdown, wait this long for requests to end
@@ -97,6 +100,8 @@ impl PlaneArgs {
             .filter_map(|(address, tls, audience)| Some(Listener { address: address?, tls, audience }))
             .collect();
         options.admin_address = admin;
+        options.gateway_address = Some(listen.ip());
+        options.gateway_access_log = self.gateway_access_log;
         options.workers =
             self.workers.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from);
         options.vpc_id = self.vpc_id.clone();

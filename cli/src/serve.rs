@@ -1,14 +1,14 @@
 //! `portico serve`: the data plane, with its config from files.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use anyhow::Context;
-use portico_compiler::{Compiler, Installation};
-use portico_config::{FLEET_PART, Fleet, Part, Sealed, Update, item};
+use portico_compiler::{Compiler, GatewaySettings, Installation};
+use portico_config::{FLEET_PART, Fleet, Part, Rejection, Sealed, Update, item};
 use portico_crds::{Key, Kind, Throttle};
 use portico_dataplane::DataPlane;
 
@@ -40,6 +40,9 @@ pub(crate) struct Args {
     /// A kubernetes.io/tls Secret among the files, for HTTPS on the base domain
     #[arg(long, env = "PORTICO_CERTIFICATE_SECRET", value_name = "NAME", value_delimiter = ',')]
     certificate_secret: Vec<String>,
+    /// Open each port of a Gateway at its number plus this, on the address of --listen
+    #[arg(long, env = "PORTICO_GATEWAY_PORT_OFFSET", value_name = "NUMBER", default_value_t = 0)]
+    gateway_port_offset: u16,
     /// Requests per second for the whole gateway [default: no limit]
     #[arg(long, env = "PORTICO_RATE_LIMIT", value_name = "RATE")]
     rate_limit: Option<f64>,
@@ -68,7 +71,12 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     };
     plane::block_on(async {
         let (functions, runner) = args.functions.start(&installation).await?.unzip();
-        let mut files = Files::new(args.source.under(&args.installation), installation, functions);
+        let mut files = Files::new(
+            args.source.under(&args.installation),
+            installation,
+            functions,
+            GatewaySettings::from_files(args.gateway_port_offset),
+        );
         let mut update = files.compile_whole()?;
         update.parts.extend(args.fleet_secret_file.as_deref().map(fleet_part).transpose()?);
         let (stop, plane) = (signals::stop_requested()?, Arc::new(DataPlane::start(options)?));
@@ -92,6 +100,9 @@ fn fleet_part(secret_file: &Path) -> anyhow::Result<Part> {
 pub(crate) fn apply_whole(plane: &DataPlane, update: Update) -> anyhow::Result<()> {
     plane.set_connected(true);
     match plane.apply(update).first() {
+        Some(Rejection { name, reason, .. }) if reason.starts_with("cannot listen") => {
+            anyhow::bail!("{name} cannot be served: {reason}; move its ports with --gateway-port-offset")
+        }
         Some(rejection) => anyhow::bail!("{} cannot be served: {}", rejection.name, rejection.reason),
         None => Ok(()),
     }
@@ -116,10 +127,15 @@ fn stamp(path: &PathBuf) -> Option<(SystemTime, u64)> {
 }
 
 impl Files {
-    pub(crate) fn new(source: SourceArgs, installation: Installation, functions: Option<Functions>) -> Self {
+    pub(crate) fn new(
+        source: SourceArgs,
+        installation: Installation,
+        functions: Option<Functions>,
+        gateways: GatewaySettings,
+    ) -> Self {
         Self {
             source,
-            compiler: Compiler::new(installation.clone()),
+            compiler: Compiler::with_gateway_api(installation.clone(), gateways),
             installation,
             history: History::default(),
             objects: HashSet::new(),
@@ -133,7 +149,8 @@ impl Files {
     pub(crate) fn compile_whole(&mut self) -> anyhow::Result<Update> {
         let (update, findings) = self.compile();
         diagnostics::report(&findings)?;
-        anyhow::ensure!(!self.stage_urls().is_empty(), "there is nothing to serve: add a Stage");
+        let has_work = !self.stage_urls().is_empty() || !self.listener_urls().is_empty();
+        anyhow::ensure!(has_work, "there is nothing to serve: add a Stage, or a Gateway of the class `portico`");
         Ok(update)
     }
 
@@ -180,6 +197,12 @@ impl Files {
         urls
     }
 
+    fn listener_urls(&self) -> BTreeSet<String> {
+        let parents = self.objects.iter().filter(|key| matches!(key.kind, Kind::Gateway | Kind::ListenerSet));
+        let listeners = parents.filter_map(|key| self.compiler.gateway_status(key)).flat_map(|status| status.listeners);
+        listeners.filter_map(|listener| listener.url).collect()
+    }
+
     fn announce(&self, plane: &DataPlane) {
         let stages: Vec<_> = self.stage_urls().into_iter().filter_map(|url| url.split_once('/')).collect();
         let one_api = stages.windows(2).all(|pair| pair[0].0 == pair[1].0);
@@ -188,6 +211,7 @@ impl Files {
                 if one_api { listener.address.to_string() } else { format!("{host}:{}", listener.address.port()) };
             tracing::info!("serving http://{authority}/{stage}");
         }
+        self.listener_urls().iter().take(20).for_each(|url| tracing::info!("serving {url}"));
         if self.calls_aws && self.functions.is_none() {
             tracing::info!("calls to the stack's functions go to AWS; add --run-functions to run their handlers here");
         }

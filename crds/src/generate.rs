@@ -18,7 +18,6 @@ const READINESS: [Column; 2] = [
 /// The CustomResourceDefinition of a kind, as JSON. None for the core kinds.
 pub fn custom_resource_definition(kind: Kind) -> Option<Value> {
     let (mut spec, short_name, columns): (Value, &str, &[Column]) = match kind {
-        Kind::Secret | Kind::ConfigMap => return None,
         Kind::RestApi => (schema::<ApiSpec>(), "rapi", &[REVISION]),
         Kind::HttpApi => (schema::<ApiSpec>(), "hapi", &[REVISION]),
         Kind::WebSocketApi => (schema::<ApiSpec>(), "wsapi", &[REVISION]),
@@ -39,6 +38,7 @@ pub fn custom_resource_definition(kind: Kind) -> Option<Value> {
         Kind::Backend => (schema::<BackendSpec>(), "be", &[("Service", ".spec.service.name"), ("URL", ".spec.url")]),
         Kind::Principal => (schema::<PrincipalSpec>(), "prin", &[("ARN", ".spec.arn")]),
         Kind::WebAcl => (schema::<WebAclSpec>(), "acl", &[]),
+        _ => return None,
     };
     if let Some(api) = kind.api() {
         let foreign = api.foreign_fields();

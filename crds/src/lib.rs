@@ -8,6 +8,7 @@ mod authorizer;
 mod backend;
 mod common;
 mod domain;
+pub mod gateway_api;
 mod generate;
 mod integration;
 mod principal;

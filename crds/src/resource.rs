@@ -9,24 +9,40 @@ use serde_json::{Value, json};
 use crate::*;
 
 choice! {
-    /// Portico's kinds, and the two core kinds that they refer to.
+    /// Portico's kinds, the Gateway API's, and the core kinds that they refer to.
     Kind {
         Secret = "Secret", ConfigMap = "ConfigMap", ApiRevision = "ApiRevision", Backend = "Backend",
         Authorizer = "Authorizer", Model = "Model", RestApi = "RestApi", HttpApi = "HttpApi",
         WebSocketApi = "WebSocketApi", Route = "Route", WebAcl = "WebAcl", Principal = "Principal",
         UsagePlan = "UsagePlan", ApiKey = "ApiKey", Stage = "Stage", DomainName = "DomainName",
+        Namespace = "Namespace", ReferenceGrant = "ReferenceGrant", GatewayClass = "GatewayClass", Gateway = "Gateway",
+        ListenerSet = "ListenerSet", HttpRoute = "HTTPRoute", GrpcRoute = "GRPCRoute",
+        BackendTlsPolicy = "BackendTLSPolicy", Service = "Service",
     }
 }
 
 impl Kind {
-    /// The kinds that have a CustomResourceDefinition.
+    /// The kinds that have a CustomResourceDefinition of Portico's.
     pub fn custom() -> impl Iterator<Item = Kind> {
-        Self::ALL.iter().copied().filter(|kind| !matches!(kind, Kind::Secret | Kind::ConfigMap))
+        Self::ALL.iter().copied().filter(|kind| kind.group() == GROUP)
+    }
+
+    /// Its API group, which is empty for a core kind.
+    pub fn group(self) -> &'static str {
+        match self {
+            Self::Secret | Self::ConfigMap | Self::Namespace | Self::Service => "",
+            _ if gateway_api::KINDS.contains(&self) => gateway_api::GROUP,
+            _ => GROUP,
+        }
     }
 
     /// The resource's name in URLs and RBAC rules.
     pub fn plural(self) -> String {
-        format!("{}s", self.as_str().to_lowercase())
+        match self {
+            Self::GatewayClass => "gatewayclasses".into(),
+            Self::BackendTlsPolicy => "backendtlspolicies".into(),
+            _ => format!("{}s", self.as_str().to_lowercase()),
+        }
     }
 
     /// Which kind of API this is, if it is one.
@@ -98,6 +114,8 @@ pub enum Spec {
     Backend(Box<BackendSpec>),
     Principal(Box<PrincipalSpec>),
     WebAcl(Box<WebAclSpec>),
+    /// One of the Gateway API's kinds, a Service or a Namespace.
+    GatewayApi(Box<gateway_api::Parsed>),
 }
 
 /// Why a `spec` does not fit its kind.
@@ -133,6 +151,7 @@ impl Spec {
                     api_ref: None,
                 });
             }
+            _ => Self::GatewayApi(Box::new(gateway_api::parse(kind, spec)?)),
         })
     }
 
@@ -152,11 +171,12 @@ impl Spec {
             Self::Backend(spec) => json!(spec),
             Self::Principal(spec) => json!(spec),
             Self::WebAcl(spec) => json!(spec),
+            Self::GatewayApi(parsed) => json!(parsed.content),
         }
     }
 }
 
-fn typed<T: DeserializeOwned>(spec: &Value) -> Result<T, Malformed> {
+pub(crate) fn typed<T: DeserializeOwned>(spec: &Value) -> Result<T, Malformed> {
     let empty = json!({});
     serde_path_to_error::deserialize(if spec.is_null() { &empty } else { spec }).map_err(|error| {
         use serde_path_to_error::Segment;

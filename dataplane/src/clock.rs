@@ -16,3 +16,17 @@ pub(crate) fn coarse_seconds() -> u64 {
 pub(crate) fn tick() {
     SECONDS.fetch_max(START.elapsed().as_secs(), Ordering::Relaxed);
 }
+
+/// Keeps a warning that clients can cause to one a second.
+pub(crate) struct EverySecond(AtomicU64);
+
+impl EverySecond {
+    pub(crate) const fn new() -> Self {
+        Self(AtomicU64::new(0))
+    }
+
+    pub(crate) fn is_due(&self) -> bool {
+        let now = coarse_seconds();
+        self.0.fetch_max(now + 1, Ordering::Relaxed) <= now
+    }
+}

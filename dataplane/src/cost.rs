@@ -4,6 +4,9 @@ use portico_budget::attempt;
 
 use crate::error::Outcome;
 
+/// What a piece of work may take on a worker: about a millisecond at worst.
+pub(crate) const INLINE_STEPS: usize = 100_000;
+
 /// A step is about 10 ns.
 pub(crate) fn steps(count: usize) -> Outcome<()> {
     Ok(attempt::charge(count)?)

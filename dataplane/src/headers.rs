@@ -23,6 +23,8 @@ names! {
     TRACE_ID = "x-amzn-trace-id",
     TRACEPARENT = "traceparent",
     TRACESTATE = "tracestate",
+    CDN_LOOP = "cdn-loop",
+    CLIENT_CERT = "client-cert",
     FORWARDED_FOR = "x-forwarded-for",
     FORWARDED_PORT = "x-forwarded-port",
     FORWARDED_PROTO = "x-forwarded-proto",
@@ -70,6 +72,21 @@ pub(crate) fn is_hop_by_hop(name: &str) -> bool {
             | "upgrade"
             | "http2-settings"
     )
+}
+
+/// gRPC-Web, which a browser speaks, has media types of its own.
+pub(crate) fn is_grpc(headers: &HeaderMap) -> bool {
+    let rest = headers.get(header::CONTENT_TYPE).and_then(|value| value.as_bytes().strip_prefix(b"application/grpc"));
+    matches!(rest, Some([] | [b'+' | b';', ..]))
+}
+
+/// The items of a header that is a list.
+pub(crate) fn items<'a>(headers: &'a HeaderMap, name: &HeaderName) -> impl Iterator<Item = &'a [u8]> + use<'a> {
+    headers.get_all(name).into_iter().flat_map(|line| line.as_bytes().split(|c| *c == b',')).map(<[u8]>::trim_ascii)
+}
+
+pub(crate) fn lists(headers: &HeaderMap, name: &HeaderName, word: &str) -> bool {
+    items(headers, name).any(|item| item.eq_ignore_ascii_case(word.as_bytes()))
 }
 
 /// A Host header's host: in lower case, without a port.

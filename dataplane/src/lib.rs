@@ -18,6 +18,7 @@ mod options;
 mod paths;
 mod response;
 mod text;
+mod timed_body;
 mod timers;
 
 // 1. Services
@@ -38,6 +39,7 @@ mod steps;
 
 // 5. Ways of serving
 mod dispatch;
+mod gateway_api;
 mod pipeline;
 mod web_socket;
 mod worker;

@@ -21,6 +21,8 @@ pub enum Audience {
     Private,
     /// Other pods, with calls for this one's WebSocket connections.
     Peers,
+    /// A port of a Gateway, which opens and closes with the config.
+    Gateway,
 }
 
 #[derive(Clone, Debug)]
@@ -28,6 +30,10 @@ pub enum Audience {
 pub struct Options {
     pub listeners: Vec<Listener>,
     pub admin_address: Option<SocketAddr>,
+    /// Where the ports of Gateways are opened. With none, they stay closed.
+    pub gateway_address: Option<IpAddr>,
+    /// Write a line for each request to a Gateway's route.
+    pub gateway_access_log: bool,
     /// Where other pods reach this one. The port is set to that of the listener for peers.
     pub peer_address: Option<SocketAddr>,
     pub workers: usize,
@@ -69,6 +75,8 @@ impl Default for Options {
         Self {
             listeners: Vec::new(),
             admin_address: None,
+            gateway_address: None,
+            gateway_access_log: false,
             peer_address: None,
             workers: 1,
             node_name: String::new(),

@@ -8,6 +8,7 @@ mod authority;
 mod client;
 mod closed_ports;
 mod contact;
+mod discovery;
 mod engine;
 mod isolation;
 mod lease;
@@ -18,6 +19,7 @@ mod read;
 mod records;
 mod referenced;
 mod review;
+mod routable;
 mod services;
 mod watch;
 
@@ -32,7 +34,7 @@ use tokio::net::TcpListener;
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::JoinSet;
 
-pub use options::{Options, Rotation, StrictIsolation};
+pub use options::{Features, GatewayApi, Options, Rotation, StrictIsolation};
 pub use read::{served_resources, usage_resources};
 
 /// How long a pod can go on getting config after its token stops being valid.
@@ -49,8 +51,12 @@ pub async fn run_isolated(
     strict: Option<StrictIsolation>,
     shutdown: impl Future<Output = ()>,
 ) -> anyhow::Result<()> {
+    run_with(options, Features { strict_isolation: strict, gateway_api: None }, shutdown).await
+}
+
+/// The same, with any of the features.
+pub async fn run_with(options: Options, features: Features, shutdown: impl Future<Output = ()>) -> anyhow::Result<()> {
     let options = Arc::new(options);
-    let isolation = strict.map(|strict| isolation::Isolation::new(strict, options.gateway_services()));
     let (referenced, loader) = referenced::Referenced::new(options.installation.certificates.iter().cloned());
     let (hub, identity, health) = (Arc::<Hub>::default(), Arc::<Identity>::default(), Arc::<admin::Health>::default());
     let client = client::connect_monitored(&health.contact).await?;
@@ -64,10 +70,10 @@ pub async fn run_isolated(
     let ca_manager = authority::CaManager::new(client.clone(), options.clone(), identity.clone(), health.clone());
     tasks.spawn(ca_manager.run(lease.leading(), changes.clone()));
     // The CA manager is a source too: of the fleet's secret, which it sends once there is a certificate to serve with.
-    let sources = watch::start(&client, &options, isolation.is_some(), &referenced, &changes, &health, &mut tasks) + 1;
+    let sources = watch::start(&client, &options, &features, &referenced, &changes, &health, &mut tasks) + 1;
     let (synced, on_synced) = oneshot::channel();
     let engine =
-        engine::Engine::new(client.clone(), options.clone(), referenced, isolation, hub.clone(), health.clone());
+        engine::Engine::new(client.clone(), options.clone(), referenced, features, hub.clone(), health.clone());
     tasks.spawn(engine.run(inbox, sources, synced, lease.leading()));
     let authenticator = Arc::new(review::TokenReviewer::new(client, &options));
     tasks.spawn(async move {

@@ -3,22 +3,22 @@
 use std::borrow::Cow;
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
-use kube::api::{ApiResource, ObjectMeta};
+use kube::api::{ApiResource, GroupVersionKind, ObjectMeta};
 use kube::core::DynamicResourceScope;
 use kube::{Api, Client};
 use portico_compiler::Object;
-use portico_crds::{API_VERSION, ApiRef, GROUP, Key, Kind, Malformed, Spec, VERSION};
+use portico_crds::{ApiRef, GROUP, Key, Kind, Malformed, Spec, VERSION};
 use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
-/// An object of any of Portico's kinds. Its content stays text until it is read on its own, because a list fails
+/// An object of any of Portico's kinds, or of the Gateway API's. Its content stays text until it is read on its own, because a list fails
 /// whole if one item in it cannot be parsed, even as untyped JSON, which has a limit on depth.
 #[derive(Clone, Debug, Deserialize)]
 pub(crate) struct Manifest {
     #[serde(deserialize_with = "essential_metadata")]
     pub(crate) metadata: ObjectMeta,
     spec: Option<Box<RawValue>>,
-    status: Option<Box<RawValue>>,
+    pub(crate) status: Option<Box<RawValue>>,
 }
 
 /// Skips `managedFields`, which is as deep as the spec.
@@ -52,9 +52,13 @@ fn essential_metadata<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Obje
 impl Manifest {
     /// The objects of a kind, in one namespace or all.
     pub(crate) fn api(client: &Client, kind: Kind, namespace: Option<&str>) -> Api<Self> {
-        match namespace {
-            Some(namespace) => Api::namespaced_with(client.clone(), namespace, &api_resource(kind)),
-            None => Api::all_with(client.clone(), &api_resource(kind)),
+        Self::api_of(client, &api_resource(kind), namespace)
+    }
+
+    pub(crate) fn api_of(client: &Client, resource: &ApiResource, namespace: Option<&str>) -> Api<Self> {
+        match namespace.filter(|namespace| !namespace.is_empty()) {
+            Some(namespace) => Api::namespaced_with(client.clone(), namespace, resource),
+            None => Api::all_with(client.clone(), resource),
         }
     }
 
@@ -90,13 +94,11 @@ fn key_of(kind: Kind, metadata: &ObjectMeta) -> Key {
 }
 
 pub(crate) fn api_resource(kind: Kind) -> ApiResource {
-    ApiResource {
-        group: GROUP.into(),
-        version: VERSION.into(),
-        api_version: API_VERSION.into(),
-        kind: kind.to_string(),
-        plural: kind.plural(),
-    }
+    api_resource_at(kind, if kind.group() == GROUP { VERSION } else { "v1" })
+}
+
+pub(crate) fn api_resource_at(kind: Kind, version: &str) -> ApiResource {
+    ApiResource::from_gvk_with_plural(&GroupVersionKind::gvk(kind.group(), version, kind.as_str()), &kind.plural())
 }
 
 impl kube::Resource for Manifest {

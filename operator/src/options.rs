@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 use std::net::SocketAddr;
 use std::time::Duration;
 
+use anyhow::Context;
 use ipnet::IpNet;
+use k8s_openapi::api::core::v1::Service;
 use portico_compiler::Installation;
 
 /// A replica's settings.
@@ -36,6 +38,34 @@ pub struct StrictIsolation {
 impl StrictIsolation {
     pub fn new(cluster_cidrs: Vec<IpNet>) -> Self {
         Self { cluster_cidrs }
+    }
+}
+
+/// What an installation may turn on.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Features {
+    pub strict_isolation: Option<StrictIsolation>,
+    pub gateway_api: Option<GatewayApi>,
+}
+
+/// Serving the Kubernetes Gateway API.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct GatewayApi {
+    /// What a GatewayClass names to be this installation's.
+    pub controller_name: String,
+    /// What each Gateway's Service is made from. Its selector must choose the data plane's pods.
+    pub service: Service,
+}
+
+impl GatewayApi {
+    /// `service` is a Service in JSON, with no name and no ports.
+    pub fn new(controller_name: String, service: &str) -> anyhow::Result<Self> {
+        let service: Service = serde_json::from_str(service).context("the Gateways' Service cannot be read")?;
+        let selector = service.spec.as_ref().and_then(|spec| spec.selector.as_ref());
+        anyhow::ensure!(selector.is_some_and(|it| !it.is_empty()), "the Gateways' Service has no spec.selector");
+        Ok(Self { controller_name, service })
     }
 }
 

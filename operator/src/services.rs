@@ -10,6 +10,8 @@ use kube::ResourceExt;
 use portico_compiler::ServiceEndpoints;
 use portico_config::ANY_PORT;
 
+use crate::routable::RoutableService;
+
 /// Other namespaces that may call a Service under strict isolation, with commas between; `*` for all.
 pub(crate) const ALLOWED_NAMESPACES: &str = "portico.dev/allowed-namespaces";
 /// For how long kube-proxy may go on sending traffic to an endpoint that is gone.
@@ -36,6 +38,8 @@ pub(crate) struct ServiceFacts {
     /// Those of `ips` that the cluster chose, and no tenant.
     cluster_ips: Vec<IpAddr>,
     allowed_namespaces: Vec<String>,
+    /// Taken by the engine, which needs it only for the Gateway API.
+    pub(crate) routable: RoutableService,
 }
 
 /// What matters of an EndpointSlice.
@@ -72,6 +76,7 @@ pub(crate) fn parse_ip(text: &str) -> Option<IpAddr> {
 
 impl From<Service> for ServiceFacts {
     fn from(service: Service) -> Self {
+        let routable = RoutableService::from(&service);
         let allowed = service.annotations().get(ALLOWED_NAMESPACES).into_iter().flat_map(|list| list.split(','));
         let allowed_namespaces = allowed.map(|name| name.trim().to_owned()).take(MOST_GRANTS).collect();
         let spec = service.spec.unwrap_or_default();
@@ -84,6 +89,7 @@ impl From<Service> for ServiceFacts {
         let ips = cluster_ips().chain(spec.external_ips.iter().flatten());
         Self {
             allowed_namespaces,
+            routable,
             cluster_ips: cluster_ips().filter_map(|ip| parse_ip(ip)).collect(),
             ports: ports(|port| Some(port.port)),
             node_ports: ports(|port| port.node_port),

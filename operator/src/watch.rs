@@ -1,30 +1,33 @@
 //! Watches, turned into batches of changes for the engine.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::fmt::Debug;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use futures::{Stream, StreamExt};
 use k8s_openapi::NamespaceResourceScope;
-use k8s_openapi::api::core::v1::{ConfigMap, Pod, Secret, Service};
+use k8s_openapi::api::core::v1::{ConfigMap, Namespace, Pod, Secret, Service};
 use k8s_openapi::api::discovery::v1::EndpointSlice;
 use kube::runtime::watcher::{self, Event};
 use kube::{Api, Client, Resource, ResourceExt};
 use portico_compiler::Object;
+use portico_crds::gateway_api::{self, Content};
 use portico_crds::{Key, Kind};
 use serde::de::DeserializeOwned;
+use serde_json::value::RawValue;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
-use crate::Options;
 use crate::admin::Health;
 use crate::client::WATCH_SECONDS;
+use crate::discovery::{self, Served};
 use crate::isolation::PodFacts;
-use crate::manifest::Manifest;
+use crate::manifest::{Manifest, api_resource_at};
 use crate::random::jittered;
 use crate::referenced::{Entries, PAGE_SIZE, Referenced};
 use crate::services::{Name, ServiceFacts, SliceFacts};
+use crate::{Features, Options};
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(250);
 const LONGEST_BACKOFF: Duration = Duration::from_secs(4);
@@ -36,12 +39,21 @@ pub(crate) struct Observed {
     pub(crate) object: Object,
     pub(crate) uid: String,
     pub(crate) resource_version: String,
+    /// For the Gateway API's kinds, whose status other controllers write to as well.
+    pub(crate) shared_status: Option<Box<RawValue>>,
+}
+
+impl From<Object> for Observed {
+    /// For a kind that is never written to.
+    fn from(object: Object) -> Self {
+        Self { object, uid: String::new(), resource_version: String::new(), shared_status: None }
+    }
 }
 
 /// Something that has changed. None stands for a thing that is gone.
 pub(crate) enum Change {
     Object(Key, Option<Box<Observed>>),
-    Service(Name, Option<ServiceFacts>),
+    Service(Name, Option<Box<ServiceFacts>>),
     Slice(Name, Option<SliceFacts>),
     Pod(Name, Option<PodFacts>),
     FleetSecret(Vec<u8>),
@@ -67,13 +79,18 @@ struct Starter<'a> {
 pub(crate) fn start(
     client: &Client,
     options: &Options,
-    watches_pods: bool,
+    features: &Features,
     referenced: &Arc<Referenced>,
     outbox: &mpsc::Sender<Batch>,
     health: &Arc<Health>,
     tasks: &mut JoinSet<anyhow::Result<()>>,
 ) -> usize {
-    let before = tasks.len();
+    let served = features.gateway_api.as_ref().map(|_| {
+        let (sender, served) = tokio::sync::watch::channel(None);
+        tasks.spawn(discovery::run(client.clone(), sender));
+        served
+    });
+    let (before, watches_pods) = (tasks.len(), features.strict_isolation.is_some());
     let mut starter = Starter { client, outbox, health, referenced, watches_pods, tasks };
     let watched = &options.watched_namespaces;
     if watched.is_empty() {
@@ -82,6 +99,9 @@ pub(crate) fn start(
         starter.watch_installation(Some(&options.namespace));
     }
     watched.iter().for_each(|namespace| starter.watch_tenant(Some(namespace)));
+    if let Some(served) = served {
+        starter.watch_gateway_api(&served, watched);
+    }
     tasks.len() - before
 }
 
@@ -90,17 +110,52 @@ impl Starter<'_> {
         self.watch_installation(namespace);
         self.watch_entries::<ConfigMap>(namespace);
         for kind in Kind::custom() {
-            self.spawn(Manifest::api(self.client, kind, namespace), move |(namespace, name), manifest| {
-                // Revocation does not wait for someone's finalizer.
-                let observed =
-                    manifest.filter(|manifest| manifest.metadata.deletion_timestamp.is_none()).map(|found| {
-                        let (uid, resource_version) = (found.uid(), found.resource_version());
-                        let (uid, resource_version) = (uid.unwrap_or_default(), resource_version.unwrap_or_default());
-                        Box::new(Observed { object: found.to_object(kind), uid, resource_version })
-                    });
-                Change::Object(Key::new(kind, namespace, name), observed)
+            self.spawn(Manifest::api(self.client, kind, namespace), move |name, found| {
+                manifest_change(kind, name, found)
             });
         }
+    }
+
+    fn watch_gateway_api(&mut self, served: &tokio::sync::watch::Receiver<Served>, watched: &BTreeSet<String>) {
+        self.spawn(Api::<Namespace>::all(self.client.clone()), |(_, name), found| {
+            let key = Key::new(Kind::Namespace, "", name);
+            let spec = found.map(|it| Content::Namespace(it.metadata.labels.unwrap_or_default()).into());
+            let object = spec.map(|spec| Object::from(portico_crds::Resource { key: key.clone(), spec }));
+            Change::Object(key, object.map(|object| Box::new(object.into())))
+        });
+        for kind in gateway_api::KINDS {
+            if watched.is_empty() || kind == Kind::GatewayClass {
+                self.watch_once_served(kind, None, served.clone());
+            } else {
+                watched.iter().for_each(|name| self.watch_once_served(kind, Some(name.clone()), served.clone()));
+            }
+        }
+    }
+
+    /// Until its CRD is there, a kind has no objects.
+    fn watch_once_served(
+        &mut self,
+        kind: Kind,
+        namespace: Option<String>,
+        mut served: tokio::sync::watch::Receiver<Served>,
+    ) {
+        let (client, health, outbox) = (self.client.clone(), self.health.clone(), self.outbox.clone());
+        self.tasks.spawn(async move {
+            let mut tracker = Tracker::default();
+            let version = loop {
+                let known = served.borrow_and_update().as_ref().map(|all| all.get(&kind).copied());
+                match known {
+                    Some(Some(version)) => break version,
+                    Some(None) if !std::mem::replace(&mut tracker.synced, true) => {
+                        send(&outbox, Batch { changes: Vec::new(), first: true }).await?;
+                    }
+                    _ => served.changed().await?,
+                }
+            };
+            let api = Manifest::api_of(&client, &api_resource_at(kind, version), namespace.as_deref());
+            let track = |event| tracker.track(event, &|name, found| manifest_change(kind, name, found));
+            pass_on(events(api, watcher::Config::default(), health), track, outbox).await
+        });
     }
 
     /// What is needed from Portico's own namespace even if it is no tenant: certificates, and the data plane's pods.
@@ -109,7 +164,9 @@ impl Starter<'_> {
         if self.watches_pods {
             self.spawn(self.api::<Pod>(namespace), |name, pod| Change::Pod(name, pod.map(Into::into)));
         }
-        self.spawn(self.api::<Service>(namespace), |name, service| Change::Service(name, service.map(Into::into)));
+        self.spawn(self.api::<Service>(namespace), |name, service| {
+            Change::Service(name, service.map(|it| Box::new(it.into())))
+        });
         self.spawn(self.api::<EndpointSlice>(namespace), |name, slice| Change::Slice(name, slice.map(Into::into)));
     }
 
@@ -134,8 +191,7 @@ impl Starter<'_> {
         let (referenced, scope, mut tracker) =
             (self.referenced.clone(), namespace.map(str::to_owned), Tracker::default());
         let change = |(namespace, name): Name, found: Option<K>| {
-            let observed = |object| Box::new(Observed { object, uid: String::new(), resource_version: String::new() });
-            Change::Object(Key::new(K::KIND, namespace, name), found.map(K::into_object).map(observed))
+            Change::Object(Key::new(K::KIND, namespace, name), found.map(|it| Box::new(it.into_object().into())))
         };
         self.forward(events, move |event| {
             match &event {
@@ -164,19 +220,39 @@ impl Starter<'_> {
     fn forward<K: Watched>(
         &mut self,
         events: impl Stream<Item = Event<K>> + Send + 'static,
-        mut track: impl FnMut(Event<K>) -> Option<Batch> + Send + 'static,
+        track: impl FnMut(Event<K>) -> Option<Batch> + Send + 'static,
     ) {
-        let outbox = self.outbox.clone();
-        self.tasks.spawn(async move {
-            let mut events = std::pin::pin!(events);
-            while let Some(event) = events.next().await {
-                if let Some(batch) = track(event) {
-                    outbox.send(batch).await.map_err(|_| anyhow::anyhow!("the engine has stopped"))?;
-                }
-            }
-            Ok(())
-        });
+        self.tasks.spawn(pass_on(events, track, self.outbox.clone()));
     }
+}
+
+fn manifest_change(kind: Kind, (namespace, name): Name, manifest: Option<Manifest>) -> Change {
+    // Revocation does not wait for someone's finalizer.
+    let observed = manifest.filter(|manifest| manifest.metadata.deletion_timestamp.is_none()).map(|found| {
+        let (uid, resource_version) = (found.uid().unwrap_or_default(), found.resource_version().unwrap_or_default());
+        let (object, shared_status) =
+            (found.to_object(kind), found.status.filter(|_| kind.group() == gateway_api::GROUP));
+        Box::new(Observed { object, uid, resource_version, shared_status })
+    });
+    Change::Object(Key::new(kind, namespace, name), observed)
+}
+
+async fn pass_on<K>(
+    events: impl Stream<Item = Event<K>>,
+    mut track: impl FnMut(Event<K>) -> Option<Batch>,
+    outbox: mpsc::Sender<Batch>,
+) -> anyhow::Result<()> {
+    let mut events = std::pin::pin!(events);
+    while let Some(event) = events.next().await {
+        if let Some(batch) = track(event) {
+            send(&outbox, batch).await?;
+        }
+    }
+    Ok(())
+}
+
+async fn send(outbox: &mpsc::Sender<Batch>, batch: Batch) -> anyhow::Result<()> {
+    outbox.send(batch).await.map_err(|_| anyhow::anyhow!("the engine has stopped"))
 }
 
 pub(crate) trait Watched: Resource + Clone + DeserializeOwned + Debug + Send + Sync + 'static {}
@@ -281,7 +357,8 @@ mod tests {
         let mut tracker = Tracker::default();
         let mut seen = Vec::new();
         for event in first.into_iter().chain(cut_short).chain([Event::Init, listed("kept"), Event::InitDone]) {
-            let batch = tracker.track(event, &|name, service| Change::Service(name, service.map(Into::into)));
+            let batch =
+                tracker.track(event, &|name, service| Change::Service(name, service.map(|it| Box::new(it.into()))));
             let Some(Batch { changes, first }) = batch else { continue };
             let describe = |change| match change {
                 Change::Service((_, name), facts) => format!("{}{name}", if facts.is_some() { '+' } else { '-' }),

@@ -124,3 +124,29 @@ spec:
     - {name: http, protocol: TCP, port: {{ $values.port }}, targetPort: http{{ $suffix }}}
     - {name: https, protocol: TCP, port: {{ $values.tlsPort }}, targetPort: https{{ $suffix }}}
 {{- end }}
+
+{{/* Not empty if the Gateway API is to be served. Without a cluster to ask, its CRDs are taken to be there. */}}
+{{- define "portico.gatewayApi" -}}
+{{- $has := .Capabilities.APIVersions -}}
+{{- if and (.Values.gatewayApi).enabled (or ($has.Has "gateway.networking.k8s.io/v1") (not ($has.Has "apps/v1/Deployment"))) -}}
+true
+{{- end -}}
+{{- end }}
+
+{{/* With --reuse-values, a release from before the Gateway API has none of its defaults. */}}
+{{- define "portico.controllerName" -}}
+{{ .Values.gatewayApi.controllerName | default "portico.dev/gateway-controller" }}
+{{- end }}
+
+{{/* What the operator makes each Gateway's Service from, as JSON. */}}
+{{- define "portico.gatewayService" -}}
+{{- $own := .Values.gatewayApi.service | default dict -}}
+{{- $spec := dict "selector" (include "portico.selector" (list . "dataplane") | fromYaml) -}}
+{{- /* A load balancer's settings are refused on a Service of another type. */ -}}
+{{- $inherited := ternary .Values.service dict (eq ($own.type | default .Values.service.type) .Values.service.type) -}}
+{{- range $field := list "type" "loadBalancerClass" "loadBalancerSourceRanges" "ipFamilyPolicy" "ipFamilies" "externalTrafficPolicy" -}}
+{{- with index $own $field | default (index $inherited $field) }}{{ $_ := set $spec $field . }}{{ end -}}
+{{- end -}}
+{{- $labels := include "portico.selector" (list . "gateway-api") | fromYaml -}}
+{{ toJson (dict "metadata" (dict "labels" $labels "annotations" ($own.annotations | default dict)) "spec" $spec) }}
+{{- end }}

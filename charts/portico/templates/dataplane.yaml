@@ -77,6 +77,7 @@ spec:
               "proxy-protocol" $values.proxyProtocol
               "drain-delay-seconds" $values.drainDelaySeconds
               "drain-timeout-seconds" $values.drainTimeoutSeconds
+              "gateway-access-log" (.Values.gatewayApi).accessLog
               "otlp-endpoint" .Values.otlp.endpoint
               "otlp-logs" .Values.otlp.logs
               "trace-sample-ratio" .Values.otlp.traceSampleRatio

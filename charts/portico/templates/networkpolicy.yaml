@@ -23,6 +23,9 @@ spec:
   policyTypes: [Ingress]
   ingress:
     - ports: [{protocol: TCP, port: http}, {protocol: TCP, port: https}]
+    {{- if include "portico.gatewayApi" . }}
+    - ports: [{protocol: TCP, port: 10000, endPort: 29999}]
+    {{- end }}
     {{- if .Values.privateService.enabled }}
     - ports: [{protocol: TCP, port: http-private}, {protocol: TCP, port: https-private}]
       {{- with .Values.networkPolicy.privateFrom }}

@@ -33,6 +33,12 @@ spec:
         - {{ include "portico.container" $operator | indent 10 | trim }}
           args:
             - operator
+            {{- if include "portico.gatewayApi" . }}
+            {{- include "portico.flags" (dict
+              "gateway-controller-name" (include "portico.controllerName" .)
+              "gateway-service" (include "portico.gatewayService" . | replace "$(" "$$(")
+            ) | trim | nindent 12 }}
+            {{- end }}
             {{- include "portico.flags" (dict
               "name" (include "portico.name" .)
               "namespace" .Release.Namespace

@@ -34,6 +34,14 @@ apikeys authorizers backends domainnames httpapis models principals restapis rou
 - apiGroups: [events.k8s.io]
   resources: [events]
   verbs: [create, patch]
+{{- if include "portico.gatewayApi" . }}
+- apiGroups: [gateway.networking.k8s.io]
+  resources: [gateways, listenersets, httproutes, grpcroutes, backendtlspolicies, referencegrants]
+  verbs: [list, watch]
+- apiGroups: [gateway.networking.k8s.io]
+  resources: [gateways/status, listenersets/status, httproutes/status, grpcroutes/status, backendtlspolicies/status]
+  verbs: [patch]
+{{- end }}
 {{- end }}
 
 {{- /* Takes a list: the root context, Role or ClusterRole, a name, a namespace, and the rules. */}}
@@ -72,12 +80,30 @@ subjects:
   resources: [leases]
   resourceNames: [{{ include "portico.name" . }}-operator]
   verbs: [get, update]
+{{- if include "portico.gatewayApi" . }}
+# One for each Gateway.
+- apiGroups: [""]
+  resources: [services]
+  verbs: [create, patch, delete]
+{{- end }}
 {{- end }}
 
 {{- define "portico.clusterRules" -}}
 - apiGroups: [authentication.k8s.io]
   resources: [tokenreviews]
   verbs: [create]
+{{- if include "portico.gatewayApi" . }}
+# For listeners that admit routes by their namespaces' labels.
+- apiGroups: [""]
+  resources: [namespaces]
+  verbs: [list, watch]
+- apiGroups: [gateway.networking.k8s.io]
+  resources: [gatewayclasses]
+  verbs: [list, watch]
+- apiGroups: [gateway.networking.k8s.io]
+  resources: [gatewayclasses/status]
+  verbs: [patch]
+{{- end }}
 {{- if not .Values.watchNamespaces }}
 {{ include "portico.tenantRules" . }}
 {{- end }}

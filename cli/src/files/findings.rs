@@ -22,9 +22,11 @@ impl Loaded {
         })
     }
 
-    /// The same, for checking. People keep Secrets out of the repository that holds their manifests.
+    /// The same, for checking. People keep Secrets out of the repository that holds their manifests, and often Services.
     pub(crate) fn findings_without_secrets(&self, compiler: &Compiler) -> Vec<Finding> {
-        self.findings_excusing(compiler, |_, diagnostic| is_absent(Kind::Secret, diagnostic))
+        self.findings_excusing(compiler, |_, diagnostic| {
+            is_absent(Kind::Secret, diagnostic) || is_absent(Kind::Service, diagnostic)
+        })
     }
 
     /// The errors that will remain when every object that is referred to exists.

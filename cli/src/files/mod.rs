@@ -3,6 +3,7 @@
 mod args;
 mod disk;
 mod findings;
+mod gateway_api;
 mod overrides;
 mod smithy;
 mod sources;
@@ -13,7 +14,7 @@ use std::cell::RefCell;
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use portico_compiler::{Compiler, Installation, Object};
+use portico_compiler::{Compiler, GatewaySettings, Installation, Object};
 use portico_crds::{ApiKind, Key, Kind, Resource, Spec};
 use portico_import::{
     File, Format, Function, Imported, Manifest, Options, Origin, Place, Problem, SecretValues, Severity,
@@ -38,6 +39,8 @@ pub(crate) struct Loaded {
     /// The objects that come from a definition or a CSV file.
     imported: HashSet<Key>,
     fail_on_warnings: bool,
+    /// Held back until all the files say whose they are.
+    of_gateway_api: (Vec<Manifest>, Vec<Problem>),
 }
 
 pub(crate) fn load(args: &SourceArgs, installation: &Installation) -> Loaded {
@@ -81,6 +84,7 @@ fn read_paths(args: &SourceArgs, installation: &Installation, withhold_secrets: 
     }
     let apis = loaded.import(&definitions, &options);
     loaded.add_stages_and_keys(&apis, args);
+    loaded.add_gateway_api();
     if loaded.objects.is_empty() && !loaded.has_errors() {
         loaded.problems.push(Problem::error(Place::default(), "the paths hold no Portico manifest and no definition"));
     }
@@ -98,7 +102,7 @@ impl Loaded {
 
     /// A new compiler that has compiled the objects.
     pub(crate) fn compile(&self, installation: Installation) -> Compiler {
-        let mut compiler = Compiler::new(installation);
+        let mut compiler = Compiler::with_gateway_api(installation, GatewaySettings::for_checking());
         self.objects.iter().for_each(|object| compiler.upsert(object.clone()));
         compiler.compile();
         compiler
@@ -173,6 +177,9 @@ impl Loaded {
                 let (manifests, problems) = portico_import::read_manifests(&file, &options.namespace);
                 self.problems.extend(problems);
                 manifests.into_iter().for_each(|manifest| self.add(manifest));
+                let (manifests, problems) = portico_import::read_gateway_manifests(&file, &options.namespace);
+                self.of_gateway_api.0.extend(manifests);
+                self.of_gateway_api.1.extend(problems);
             }
             // A folder may also hold the parts of a definition, and files that are for other tools.
             Format::Unknown if !named => {}
@@ -212,6 +219,14 @@ impl Loaded {
         for (Resource { key, spec }, origin) in imported.resources {
             self.imported.insert(key.clone());
             self.add(Manifest { key, spec: Ok(spec), origin });
+        }
+    }
+
+    fn add_gateway_api(&mut self) {
+        let (manifests, problems) = std::mem::take(&mut self.of_gateway_api);
+        if gateway_api::are_for_portico(&manifests, !self.objects.is_empty()) {
+            self.problems.extend(problems);
+            manifests.into_iter().for_each(|manifest| self.add(manifest));
         }
     }
 

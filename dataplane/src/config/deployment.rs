@@ -8,9 +8,10 @@ use http::{HeaderValue, Method, StatusCode};
 use portico_config::{self as wire, ApiKind};
 use portico_iam::{Policy, PolicyKind};
 
+use super::built_parts::BuiltParts;
+use super::maps::SharedMap;
 use super::route::status;
-use super::router::{Captures, Router, SharedMap};
-use super::store::BuiltParts;
+use super::router::{Captures, Router};
 use super::{Built, Cors, Expression, Mapping, Route, access, all, explain, known};
 
 pub(crate) struct Deployment {
@@ -25,7 +26,7 @@ pub(crate) struct Deployment {
     pub(crate) route_selection: Option<Expression>,
     groups: Vec<Arc<Vec<Arc<Route>>>>,
     router: Router<Arc<Route>>,
-    keyed: SharedMap<Arc<Route>>,
+    keyed: SharedMap<Arc<str>, Arc<Route>>,
 }
 
 pub(crate) struct GatewayResponse {

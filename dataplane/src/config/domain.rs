@@ -11,6 +11,8 @@ use crate::tls::{self, ClientTrust};
 pub(crate) struct Domain {
     pub(crate) namespace: String,
     pub(crate) host: String,
+    /// Seconds since the epoch.
+    pub(crate) created: i64,
     pub(crate) policy: wire::TlsPolicy,
     /// None if the domain has no usable certificate or trust store, so that handshakes fail.
     pub(crate) tls: Option<Arc<rustls::ServerConfig>>,
@@ -60,6 +62,7 @@ impl Domain {
         Ok(Self {
             namespace: namespace.to_owned(),
             host: domain.host,
+            created: domain.created,
             policy,
             tls,
             client_trust,
@@ -77,6 +80,14 @@ impl Domain {
         }
         let private = Some(PrivateDomain { arn, policy, policy_bytes: text.len() });
         Ok(Self { private, ..Self::build(namespace, domain.unwrap_or_default())? })
+    }
+
+    /// Whether any base path leads to a stage of its namespace, with this object name and API host.
+    pub(crate) fn maps(&self, stage: &wire::Stage) -> bool {
+        self.mappings.iter().any(|(_, mapped)| match mapped {
+            Mapped::Stage(name) => *name == stage.id,
+            Mapped::Api(host) => *host == stage.host,
+        })
     }
 
     /// The base path that a request falls under, what serves it, and the rest of the path.

@@ -3,6 +3,7 @@
 mod access;
 mod access_log;
 mod backend;
+mod built_parts;
 mod cors;
 mod deployment;
 mod destination;
@@ -10,7 +11,9 @@ mod domain;
 mod expression;
 mod fleet;
 mod gateway;
+pub(crate) mod gateway_api;
 mod interner;
+mod maps;
 mod route;
 mod router;
 mod snapshot;

@@ -13,7 +13,7 @@ use portico_schema::Model;
 use portico_vtl::Template;
 use prost::Message;
 
-use super::store::BuiltParts;
+use super::built_parts::BuiltParts;
 use super::{Authorizer, Built, Expression, Mapping, Target, Transformation, all, explain, known};
 
 pub(crate) struct Route {

@@ -8,18 +8,15 @@
 use std::sync::Arc;
 
 use http::Method;
-use imbl::shared_ptr::DefaultSharedPtr;
 use smallvec::SmallVec;
 
+use super::maps::SharedMap;
 use crate::text::percent_decoded;
 
 /// The values of a route's variables, in order and still percent-encoded.
 pub(crate) type Captures<'a> = Vec<&'a str>;
 
 type Methods<T> = SmallVec<[(Option<Method>, T); 1]>;
-
-/// A map that is cheap to copy.
-pub(super) type SharedMap<T, K = Arc<str>> = imbl::GenericHashMap<K, T, foldhash::fast::RandomState, DefaultSharedPtr>;
 
 /// Most fit in place, so comparing one follows no pointer.
 type Segment = SmallVec<[u8; 16]>;
@@ -30,7 +27,7 @@ const FEW: usize = 8;
 #[derive(Clone)]
 pub(crate) struct Router<T> {
     literals: Vec<(Segment, Arc<Router<T>>)>,
-    more_literals: SharedMap<Arc<Router<T>>, Segment>,
+    more_literals: SharedMap<Segment, Arc<Router<T>>>,
     variable: Option<Arc<Router<T>>>,
     greedy: Vec<(Option<Method>, T)>,
     here: Methods<T>,

@@ -7,41 +7,43 @@ use std::sync::Arc;
 use http::HeaderMap;
 use portico_config as wire;
 
+use super::gateway_api::Gateways;
+use super::maps::SharedMap;
 use super::{Backend, Domain, Fleet, Gateway, Principal, SigningKeys, Stage, WebAcl};
 use crate::headers::{PRIVATE_API_ID, get_rare};
-
-pub(super) type HashMap<K, V> =
-    imbl::GenericHashMap<K, V, foldhash::fast::RandomState, imbl::shared_ptr::DefaultSharedPtr>;
 
 #[derive(Clone, Default)]
 pub(crate) struct Snapshot {
     pub(crate) gateway: Arc<Gateway>,
     pub(crate) fleet: Arc<Fleet>,
     /// Stages by their API's host on the base domain.
-    pub(crate) hosts: HashMap<String, Vec<Arc<Stage>>>,
+    pub(crate) hosts: SharedMap<String, Vec<Arc<Stage>>>,
     /// The stages of private APIs, by their ids in lower case.
-    pub(super) private_ids: HashMap<String, Vec<Arc<Stage>>>,
-    pub(crate) domains: HashMap<String, Arc<Domain>>,
-    pub(crate) tenants: HashMap<String, Arc<Tenant>>,
+    pub(super) private_ids: SharedMap<String, Vec<Arc<Stage>>>,
+    pub(crate) domains: SharedMap<String, Arc<Domain>>,
+    pub(crate) tenants: SharedMap<String, Arc<Tenant>>,
+    pub(crate) gateways: Gateways,
 }
 
 /// All that a namespace's requests can look up.
 #[derive(Clone, Default)]
 pub(crate) struct Tenant {
     /// By Stage object name.
-    pub(crate) stages: HashMap<String, Arc<Stage>>,
+    pub(crate) stages: SharedMap<String, Arc<Stage>>,
     /// By alias.
-    pub(crate) backends: HashMap<String, Arc<Backend>>,
+    pub(crate) backends: SharedMap<String, Arc<Backend>>,
     /// Changes whenever `backends` does.
     pub(crate) backends_version: u64,
     /// By the hash of their value.
-    pub(crate) api_keys: HashMap<[u8; 32], Arc<wire::ApiKey>>,
+    pub(crate) api_keys: SharedMap<[u8; 32], Arc<wire::ApiKey>>,
     /// By access key id.
-    pub(crate) principals: HashMap<String, Arc<Principal>>,
+    pub(crate) principals: SharedMap<String, Arc<Principal>>,
     /// These three are by part name.
-    pub(crate) plans: HashMap<String, Arc<wire::Plan>>,
-    pub(crate) web_acls: HashMap<String, Arc<WebAcl>>,
-    pub(crate) signing_keys: HashMap<String, Arc<SigningKeys>>,
+    pub(crate) plans: SharedMap<String, Arc<wire::Plan>>,
+    pub(crate) web_acls: SharedMap<String, Arc<WebAcl>>,
+    pub(crate) signing_keys: SharedMap<String, Arc<SigningKeys>>,
+    /// By host.
+    pub(crate) mutual_tls_domains: SharedMap<String, Arc<Domain>>,
 }
 
 impl Snapshot {
@@ -112,7 +114,9 @@ fn id_in_host(host: &str) -> Option<&str> {
 
 impl Tenant {
     pub(super) fn is_empty(&self) -> bool {
-        let lengths = [self.stages.len(), self.backends.len(), self.api_keys.len(), self.principals.len()];
-        lengths == [0; 4] && self.plans.is_empty() && self.web_acls.is_empty() && self.signing_keys.is_empty()
+        let by_name = [self.stages.len(), self.backends.len(), self.plans.len(), self.web_acls.len()];
+        let others =
+            [self.api_keys.len(), self.principals.len(), self.signing_keys.len(), self.mutual_tls_domains.len()];
+        [by_name, others] == [[0; 4]; 2]
     }
 }

@@ -8,7 +8,7 @@ use portico_config::route_settings::{CacheControlStrategy, LoggingLevel};
 use portico_config::{self as wire, RouteSelector, sha256};
 use prost::Message;
 
-use super::store::BuiltParts;
+use super::built_parts::BuiltParts;
 use super::{AccessLog, Built, Deployment, Route};
 use crate::telemetry::Series;
 
@@ -54,8 +54,17 @@ impl Stage {
     /// Metrics carry on from `previous`.
     pub(super) fn build(
         namespace: &str,
-        mut spec: wire::Stage,
+        spec: wire::Stage,
         built_parts: &BuiltParts,
+        previous: Option<&Self>,
+    ) -> Built<Self> {
+        Self::serving(namespace, spec, |name| built_parts.deployments.get(name), previous)
+    }
+
+    pub(super) fn serving(
+        namespace: &str,
+        mut spec: wire::Stage,
+        find_deployment: impl Fn(&str) -> Built<Arc<Deployment>>,
         previous: Option<&Self>,
     ) -> Built<Self> {
         let previous = previous.filter(|previous| previous.spec.name == spec.name && previous.spec.api == spec.api);
@@ -66,7 +75,7 @@ impl Stage {
                 ..Default::default()
             };
             let before = previous.and_then(|stage| stage.variants().find(|variant| variant.is_canary == is_canary));
-            let deployment = built_parts.deployments.get(deployment)?;
+            let deployment = find_deployment(deployment)?;
             let series = before.map_or_else(Arc::default, |variant| variant.series.clone());
             series.retain_routes(deployment.routes().map(|route| &*route.key));
             Ok::<_, String>(Variant {

@@ -1,48 +1,17 @@
 //! Applying updates: building the parts that changed, and indexing them in the next snapshot.
 
-use std::borrow::Borrow;
 use std::collections::{BTreeMap, HashMap};
-use std::hash::Hash;
 use std::sync::Arc;
 
 use portico_config::item::Kind;
 use portico_config::{self as wire, Part, Rejection, Update};
 use portico_schema::{Model, Shared};
 
-use super::interner::Interner;
+use super::built_parts::BuiltParts;
+use super::gateway_api::{Attached, Listener, Upstream};
+use super::maps::{SharedMap, set};
 use super::*;
 use crate::upstream::Network;
-
-/// Built parts of one kind, by name.
-pub(super) struct ByName<T>(HashMap<String, Arc<T>>);
-
-impl<T> Default for ByName<T> {
-    fn default() -> Self {
-        Self(HashMap::new())
-    }
-}
-
-impl<T> ByName<T> {
-    pub(super) fn get(&self, name: &str) -> Built<Arc<T>> {
-        self.0.get(name).cloned().ok_or_else(|| format!("it needs {name}, which is missing or was rejected"))
-    }
-
-    fn put(&mut self, name: &str, built: T) {
-        self.0.insert(name.to_owned(), Arc::new(built));
-    }
-}
-
-/// The parts that are named by their content, which others are built from.
-#[derive(Default)]
-pub(super) struct BuiltParts {
-    pub(super) models: ByName<Model>,
-    pub(super) authorizers: ByName<Authorizer>,
-    routes: ByName<Route>,
-    pub(super) groups: ByName<Vec<Arc<Route>>>,
-    pub(super) deployments: ByName<Deployment>,
-    pub(super) mappings: Interner<super::Mapping>,
-    pub(super) variables: Interner<Box<str>>,
-}
 
 /// A part that requests look up in the snapshot.
 enum Indexed {
@@ -54,7 +23,13 @@ enum Indexed {
     Plan(Arc<wire::Plan>),
     WebAcl(Arc<WebAcl>),
     SigningKeys(Arc<SigningKeys>),
+    Listeners(Vec<Arc<Listener>>),
+    GatewayRoute(Attached),
+    Upstream(Arc<Upstream>),
 }
+
+/// Makes sure that a Gateway's port is bound.
+pub(crate) type BindPort<'a> = &'a mut dyn FnMut(u16) -> Built<()>;
 
 pub(crate) struct Store {
     network: Arc<Network>,
@@ -79,7 +54,7 @@ impl Store {
     }
 
     /// A rejected part leaves its last good version in place, and the rest of the update still applies.
-    pub(crate) fn apply(&mut self, update: Update) -> (Snapshot, Vec<Rejection>) {
+    pub(crate) fn apply(&mut self, update: Update, bind_port: BindPort) -> (Snapshot, Vec<Rejection>) {
         let mut rejections = Vec::new();
         let mut reject =
             |part: &Part, reason| rejections.push(Rejection { name: part.name.clone(), version: part.version, reason });
@@ -89,7 +64,7 @@ impl Store {
         parts.sort_by_key(|part| build_order(&part.name));
         for part in parts {
             let item = part.open().map_err(|error| explain("it cannot be decoded", error));
-            if let Err(reason) = item.and_then(|item| self.install(&part.name, item, &mut outgoing)) {
+            if let Err(reason) = item.and_then(|item| self.install(&part.name, item, &mut outgoing, bind_port)) {
                 reject(part, reason);
             }
         }
@@ -104,6 +79,7 @@ impl Store {
         name: &str,
         wire::Item { namespace, kind }: wire::Item,
         outgoing: &mut HashMap<String, Arc<Deployment>>,
+        bind_port: BindPort,
     ) -> Built<()> {
         let previous = self.indexed.get(name).map(|(_, indexed)| indexed);
         let built_parts = &mut self.built_parts;
@@ -164,6 +140,19 @@ impl Store {
             Kind::Plan(plan) => Indexed::Plan(plan.into()),
             Kind::WebAcl(acl) => Indexed::WebAcl(WebAcl::build(acl)?.into()),
             Kind::SigningKeys(keys) => Indexed::SigningKeys(SigningKeys::parse(&keys.value)?),
+            Kind::Listeners(part) => {
+                let listeners = Listener::build_all(part)?;
+                listeners.iter().try_for_each(|listener| bind_port(listener.target_port))?;
+                Indexed::Listeners(listeners)
+            }
+            Kind::GatewayRoute(route) => {
+                let previous = self.snapshot.gateways.routes.get(name).map(Arc::as_ref);
+                Indexed::GatewayRoute(Attached::build(&namespace, route, built_parts, previous)?)
+            }
+            Kind::Upstream(upstream) => {
+                let previous = self.snapshot.gateways.upstreams.get(name).map(Arc::as_ref);
+                Indexed::Upstream(Upstream::build(&namespace, upstream, previous)?.into())
+            }
         };
         self.remove(name);
         self.index(name, &namespace, &indexed, true);
@@ -190,7 +179,7 @@ impl Store {
 
     /// Adds a part to the snapshot's maps, or takes it out.
     fn index(&mut self, name: &str, namespace: &str, indexed: &Indexed, add: bool) {
-        let Snapshot { hosts, private_ids, domains, tenants, .. } = &mut self.snapshot;
+        let Snapshot { hosts, private_ids, domains, tenants, gateways, .. } = &mut self.snapshot;
         let tenant = Arc::make_mut(tenants.entry(namespace.to_owned()).or_default());
         match indexed {
             Indexed::Stage(stage) => {
@@ -205,7 +194,12 @@ impl Store {
                 self.backends_version += 1;
                 tenant.backends_version = self.backends_version;
             }
-            Indexed::Domain(domain) => set(domains, &*domain.host, domain, add),
+            Indexed::Domain(domain) => {
+                set(domains, &*domain.host, domain, add);
+                if domain.client_trust.is_some() {
+                    set(&mut tenant.mutual_tls_domains, &*domain.host, domain, add);
+                }
+            }
             Indexed::ApiKey(digest, key) => set(&mut tenant.api_keys, digest, key, add),
             Indexed::Principal(principal) => {
                 set(&mut tenant.principals, &*principal.keys.access_key_id, principal, add)
@@ -213,6 +207,9 @@ impl Store {
             Indexed::Plan(plan) => set(&mut tenant.plans, name, plan, add),
             Indexed::WebAcl(acl) => set(&mut tenant.web_acls, name, acl, add),
             Indexed::SigningKeys(keys) => set(&mut tenant.signing_keys, name, keys, add),
+            Indexed::Listeners(listeners) => listeners.iter().for_each(|it| gateways.index_listener(it, add)),
+            Indexed::GatewayRoute(route) => gateways.index_route(name, route, add),
+            Indexed::Upstream(upstream) => set(&mut gateways.upstreams, name, upstream, add),
         }
         if tenant.is_empty() {
             tenants.remove(namespace);
@@ -220,24 +217,11 @@ impl Store {
     }
 }
 
-fn list(map: &mut super::snapshot::HashMap<String, Vec<Arc<Stage>>>, key: &str, stage: &Arc<Stage>, add: bool) {
+fn list(map: &mut SharedMap<String, Vec<Arc<Stage>>>, key: &str, stage: &Arc<Stage>, add: bool) {
     let stages = map.entry(key.to_owned()).or_default();
     stages.retain(|other| !Arc::ptr_eq(other, stage));
     stages.extend(add.then(|| stage.clone()));
     if stages.is_empty() {
-        map.remove(key);
-    }
-}
-
-/// A key is only removed from the part that holds it: in the same update, another may have taken it over.
-fn set<Q, T>(map: &mut super::snapshot::HashMap<Q::Owned, Arc<T>>, key: &Q, value: &Arc<T>, add: bool)
-where
-    Q: ToOwned + Hash + Eq + ?Sized,
-    Q::Owned: Hash + Eq + Clone + Borrow<Q>,
-{
-    if add {
-        map.insert(key.to_owned(), value.clone());
-    } else if map.get(key).is_some_and(|holder| Arc::ptr_eq(holder, value)) {
         map.remove(key);
     }
 }

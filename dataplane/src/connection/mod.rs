@@ -22,6 +22,8 @@ pub(crate) struct Connection {
     pub(crate) tls: Option<TlsSession>,
     /// A load balancer ended the client's TLS, as its PROXY header says.
     pub(crate) is_tls_offloaded: bool,
+    /// On a Gateway's port, the id of the Gateway that had it then.
+    pub(crate) gateway: u64,
     heads: OnceLock<Mutex<HeadRecorder>>,
 }
 
@@ -35,6 +37,7 @@ impl Connection {
             listener,
             tls,
             is_tls_offloaded: false,
+            gateway: 0,
             heads: OnceLock::new(),
         }
     }

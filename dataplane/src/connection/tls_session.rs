@@ -15,8 +15,8 @@ pub(crate) struct TlsSession {
     pub(crate) tls13: bool,
     pub(crate) cipher: &'static str,
     pub(crate) chain: Vec<CertificateDer<'static>>,
-    /// The trust that the chain last satisfied, and until when that holds.
-    pub(crate) accepted: Mutex<Option<([u8; 32], u64)>>,
+    /// The trusts that the chain has satisfied, each with until when that holds.
+    pub(crate) accepted: Mutex<Vec<([u8; 32], u64)>>,
 }
 
 /// rustls has its own names for the suites of TLS 1.3.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use http::request::Parts;
 use http::{HeaderMap, HeaderValue, StatusCode, Version, header};
+use portico_config::gateway_api::StageRef;
 use portico_config::{ApiKind, TlsPolicy};
 
 use super::refusal::{Refusal, forbidden, misdirected, not_served};
@@ -13,9 +14,6 @@ use crate::connection::Connection;
 use crate::exchange::InternalCall;
 use crate::options::{Audience, Options};
 use crate::paths;
-
-/// How many APIs one request may go through.
-const MOST_HOPS: u8 = 10;
 
 pub(super) struct Located<'a> {
     pub(super) tenant: &'a Arc<Tenant>,
@@ -38,7 +36,7 @@ pub(super) struct Request<'r> {
 }
 
 /// The one authority that the request names. Afterwards it is in Host, and cookies are on one line, as in HTTP/1.1.
-pub(super) fn authority(head: &mut Parts) -> Option<HeaderValue> {
+pub(crate) fn authority(head: &mut Parts) -> Option<HeaderValue> {
     if head.version >= Version::HTTP_2 && head.headers.get_all(header::COOKIE).iter().nth(1).is_some() {
         let crumbs: Vec<_> = head.headers.get_all(header::COOKIE).iter().map(HeaderValue::as_bytes).collect();
         head.headers.insert(header::COOKIE, HeaderValue::from_bytes(&crumbs.join(&b"; "[..])).ok()?);
@@ -87,10 +85,7 @@ pub(super) fn stage<'a>(
     let variant = stage.draw();
     let api = &variant.deployment.settings;
     if domain.is_none() {
-        if (api.custom_domains_only || stage.spec.custom_domains_only) && !request.is_test {
-            return Err(not_served(variant.deployment.kind, "disableExecuteApiEndpoint is set"));
-        }
-        check_tls(api.tls_policy.unwrap_or_default(), connection, host)?;
+        check_default_endpoint(stage, variant, request)?;
     }
     let listed = api.vpc_endpoint_ids.is_empty()
         || api.vpc_endpoint_ids.iter().any(|id| Some(id) == options.vpc_endpoint_id.as_ref());
@@ -104,6 +99,50 @@ pub(super) fn stage<'a>(
     }
     let tenant = snapshot.tenants.get(&stage.namespace).ok_or(forbidden("the namespace is not served"))?;
     Ok(Located { tenant, stage, variant, domain, rest })
+}
+
+/// The Stage that a Gateway's route names. It admits nobody whom its own endpoints would all refuse.
+pub(super) fn named_stage<'a>(
+    snapshot: &'a Snapshot,
+    request: Request,
+    named: &StageRef,
+    rest: &'a str,
+) -> Result<Located<'a>, Refusal> {
+    let Request { connection, host, .. } = request;
+    let absent = || Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, "the route's Stage is not served");
+    let tenant = snapshot.tenants.get(&named.namespace).ok_or_else(absent)?;
+    let stage = tenant.stages.get(&named.name).ok_or_else(absent)?;
+    let variant = stage.draw();
+    let api = &variant.deployment.settings;
+    if api.private {
+        return Err(forbidden("the API is private"));
+    }
+    let mut mutual = tenant.mutual_tls_domains.values().filter(|domain| domain.maps(&stage.spec)).peekable();
+    if mutual.peek().is_some() {
+        // An open socket is checked again only against the DomainName of its host.
+        let session = connection.tls.as_ref().filter(|_| variant.deployment.kind != ApiKind::WebSocket);
+        let trusts = |domain: &&Arc<Domain>| {
+            let trust = domain.client_trust.iter().flatten().next().filter(|_| domain.private.is_none());
+            trust.zip(session).is_some_and(|(trust, session)| trust.accepts(session))
+        };
+        let domain = mutual.find(trusts).ok_or(forbidden("the API needs mutual TLS, and the client is not trusted"))?;
+        check_tls(domain.policy, connection, host)?;
+    } else {
+        check_default_endpoint(stage, variant, request)?;
+    }
+    if api.ipv4_only && connection.peer.is_ipv6() {
+        return Err(forbidden("the API takes IPv4 clients only"));
+    }
+    Ok(Located { tenant, stage, variant, domain: None, rest })
+}
+
+/// For a request that comes by no DomainName.
+fn check_default_endpoint(stage: &Stage, variant: &Variant, request: Request) -> Result<(), Refusal> {
+    let api = &variant.deployment.settings;
+    if (api.custom_domains_only || stage.spec.custom_domains_only) && !request.is_test {
+        return Err(not_served(variant.deployment.kind, "disableExecuteApiEndpoint is set"));
+    }
+    check_tls(api.tls_policy.unwrap_or_default(), request.connection, request.host)
 }
 
 /// The path that routes see. One that an HTTP API cannot decode stays as it is, for routing to refuse.
@@ -127,7 +166,7 @@ fn check_caller(
         namespace == stage.namespace || granted.iter().any(|other| other == "*" || other == namespace)
     };
     match internal {
-        Some(call) if call.hops >= MOST_HOPS => {
+        Some(call) if call.hops >= InternalCall::MOST_HOPS => {
             Err(Refusal::new(StatusCode::LOOP_DETECTED, "the request has been through too many APIs"))
         }
         // Ignoring it would let a caller shed its namespace by being slow.

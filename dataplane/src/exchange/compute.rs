@@ -10,11 +10,10 @@ use portico_budget::attempt;
 
 use super::{Exchange, Inbound, ParsedBody, Payload};
 use crate::body::{Body, Reservation};
+use crate::cost::INLINE_STEPS;
 use crate::error::Outcome;
 use crate::text::Query;
 
-/// About a millisecond at worst.
-const INLINE_STEPS: usize = 100_000;
 /// A parsed body is kept for later steps up to this size, at which dropping it also takes about a millisecond.
 const MOST_KEPT_JSON_BYTES: u64 = 2 << 20;
 

@@ -2,7 +2,10 @@
 //!
 //! Only its Host or a private API's id can bring a call to an API, so the header goes on every call that names one,
 //! whatever the address. It grants nothing to others: their requests may do no more with it than without.
+//!
+//! A Gateway may take any host. So where there is one, a request that has come back once has it on all its calls.
 
+use std::borrow::Cow;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use aws_lc_rs::{constant_time, hmac};
@@ -11,6 +14,7 @@ use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use http::{HeaderMap, HeaderValue, header};
 
 use super::Exchange;
+use crate::config::Snapshot;
 use crate::headers::{INTERNAL_CALL, host_of, remove_rare, value_of};
 
 /// For the way here, and for the difference between two pods' clocks.
@@ -40,6 +44,9 @@ fn write(secret: &[u8], host: &str, namespace: &str, hops: u8, now: SystemTime) 
 }
 
 impl InternalCall {
+    /// How many APIs and routes one request may go through.
+    pub(crate) const MOST_HOPS: u8 = 10;
+
     /// None unless this installation wrote the header, for this host.
     pub(crate) fn read(value: &HeaderValue, secret: &[u8], host: &str, now: SystemTime) -> Option<Self> {
         let (claims, signed) = str::from_utf8(value.as_bytes()).ok()?.rsplit_once(' ')?;
@@ -51,16 +58,19 @@ impl InternalCall {
     }
 }
 
+/// To be called last, so that no mapping or filter can change the header or the Host. `hops` are those before this one.
+pub(crate) fn mark_call(headers: &mut HeaderMap, snapshot: &Snapshot, namespace: &str, hops: u8) {
+    let may_return = |host: &Cow<str>| (hops > 0 && !snapshot.gateways.is_empty()) || snapshot.serves(host, headers);
+    let Some(host) = headers.get(header::HOST).map(host_of).filter(may_return) else {
+        return drop(remove_rare(headers, INTERNAL_CALL));
+    };
+    let value = write(snapshot.fleet.secret(), &host, namespace, hops.saturating_add(1), SystemTime::now());
+    headers.insert(INTERNAL_CALL, value);
+}
+
 impl Exchange<'_> {
-    /// To be called last, so that no mapping can change the header or the Host.
     pub(crate) fn mark_internal_call(&self, headers: &mut HeaderMap) {
-        let Some(host) = headers.get(header::HOST).map(host_of).filter(|host| self.snapshot.serves(host, headers))
-        else {
-            return drop(remove_rare(headers, INTERNAL_CALL));
-        };
-        let (secret, hops) = (self.snapshot.fleet.secret(), self.hops.saturating_add(1));
-        let value = write(secret, &host, &self.stage.namespace, hops, SystemTime::now());
-        headers.insert(INTERNAL_CALL, value);
+        mark_call(headers, self.snapshot, &self.stage.namespace, self.hops);
     }
 }
 

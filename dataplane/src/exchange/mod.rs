@@ -29,7 +29,7 @@ pub(crate) use self::evaluate::{Reply, Scope};
 pub(crate) use self::execution_log::ExecutionLog;
 pub use self::execution_log::Step;
 pub(crate) use self::ids::Ids;
-pub(crate) use self::internal_call::InternalCall;
+pub(crate) use self::internal_call::{InternalCall, mark_call};
 pub(crate) use self::record::{AccessCalls, Call, Record, Sent};
 pub(crate) use self::socket_event::{Event, EventKind};
 pub use self::test_invocation::InvokeOptions;
@@ -66,6 +66,12 @@ pub(crate) struct Resources {
 pub(crate) enum Payload {
     Unread(Incoming),
     Read(Body),
+}
+
+impl Default for Payload {
+    fn default() -> Self {
+        Self::Read(Body::default())
+    }
 }
 
 /// Where a request has come, before anything is decided about it.

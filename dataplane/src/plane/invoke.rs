@@ -38,7 +38,7 @@ impl DataPlane {
         let run = async {
             let (request, reservation) =
                 (request.map(|bytes| Payload::Read(Body::Whole(bytes))), Reservation::default());
-            let (head, body) = dispatch::handle(&worker, &connection, request, &reservation).await.into_parts();
+            let (head, body) = dispatch::handle(&worker, &connection, request, &reservation, None).await.into_parts();
             let body = body.collect().await.map_err(|error| error.to_string())?.to_bytes();
             let steps = worker.test_invocation.iter().flat_map(|invocation| invocation.steps.take()).collect();
             Ok(Invocation { steps, response: Response::from_parts(head, body) })

@@ -15,7 +15,7 @@ use tokio::task::JoinSet;
 pub use self::invoke::{HeaderSpellings, Invocation};
 use crate::config::Store;
 use crate::options::{Audience, Listener, Options};
-use crate::server::{self, WorkerHandle};
+use crate::server::{self, GatewayPorts, WorkerHandle};
 use crate::upstream::Network;
 use crate::worker::Shared;
 
@@ -24,6 +24,7 @@ pub struct DataPlane {
     store: Mutex<Store>,
     workers: Arc<[WorkerHandle]>,
     acceptors: Mutex<JoinSet<()>>,
+    gateway_ports: Mutex<GatewayPorts>,
     admin_address: Option<SocketAddr>,
 }
 
@@ -55,7 +56,9 @@ impl DataPlane {
             tokio::spawn(server::serve_admin(admin, shared.clone()));
         }
         tokio::spawn(server::export_metrics(shared.clone()));
-        Ok(Self { shared, store: Mutex::new(Store::new(network)), workers, acceptors: acceptors.into(), admin_address })
+        let (store, gateway_ports) =
+            (Store::new(network).into(), GatewayPorts::new(shared.clone(), workers.clone()).into());
+        Ok(Self { shared, store, workers, acceptors: acceptors.into(), gateway_ports, admin_address })
     }
 
     /// The listeners, with the ports that they were given.
@@ -69,9 +72,10 @@ impl DataPlane {
 
     /// Builds what changed and swaps it in whole. After the first update, the data plane is ready.
     pub fn apply(&self, update: Update) -> Vec<Rejection> {
-        let mut store = self.store.lock();
-        let (snapshot, rejections) = store.apply(update);
+        let (mut store, mut ports) = (self.store.lock(), self.gateway_ports.lock());
+        let (snapshot, rejections) = store.apply(update, &mut |port| ports.bind(port));
         self.shared.snapshot.store(Arc::new(snapshot));
+        ports.follow(&self.shared.snapshot.load());
         self.shared.configured.store(true, Ordering::Release);
         self.shared.telemetry.config_applied(rejections.len());
         for Rejection { name, reason, .. } in &rejections {
@@ -91,6 +95,7 @@ impl DataPlane {
         self.shared.draining.store(true, Ordering::Relaxed);
         tokio::time::sleep(delay).await;
         self.acceptors.lock().abort_all();
+        self.gateway_ports.lock().close();
         self.shared.web_sockets.close_all();
         self.workers.iter().for_each(WorkerHandle::finish);
         let all_closed = async || {

@@ -13,6 +13,7 @@ use serde_json::{Value, json};
 use tokio::net::TcpListener;
 
 use super::metrics;
+use crate::config::gateway_api::Listener;
 use crate::config::{Snapshot, Variant};
 use crate::telemetry::prometheus_text;
 use crate::worker::Shared;
@@ -77,7 +78,13 @@ fn describe(snapshot: &Snapshot) -> Value {
         let (keys, plans, principals) = (tenant.api_keys.len(), tenant.plans.len(), tenant.principals.len());
         json!({"name": name, "backends": backends, "apiKeys": keys, "usagePlans": plans, "principals": principals})
     });
-    json!({"stages": sorted(stages), "domains": sorted(domains), "namespaces": sorted(namespaces), "pods": snapshot.fleet.size})
+    let mut all = json!({"stages": sorted(stages), "domains": sorted(domains), "namespaces": sorted(namespaces), "pods": snapshot.fleet.size});
+    if !snapshot.gateways.is_empty() {
+        let listener = |it: &Arc<Listener>| json!({"id": it.id, "hostname": it.hostname, "port": it.port, "podPort": it.target_port});
+        all["gatewayListeners"] = sorted(snapshot.gateways.listeners().map(listener)).into();
+        all["gatewayRoutes"] = sorted(snapshot.gateways.routes.keys().map(|name| json!(name))).into();
+    }
+    all
 }
 
 fn sorted(values: impl Iterator<Item = Value>) -> Vec<Value> {

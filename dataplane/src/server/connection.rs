@@ -20,19 +20,18 @@ use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
-use tokio_rustls::LazyConfigAcceptor;
 
 use super::activity::{ActiveRequest, Activity, TrackedStream};
-use super::proxy_protocol;
 use super::worker_thread::{ConnectionPermit, WorkerThread};
+use super::{handshake, proxy_protocol};
 use crate::body::{Body, BoxError, Reservation};
-use crate::connection::{Connection, TlsSession};
+use crate::connection::Connection;
 use crate::exchange::Payload;
 use crate::executor::{LocalExecutor, let_ready_tasks_run};
 use crate::options::{Audience, Listener, Options};
 use crate::response::plain_error;
 use crate::worker::Worker;
-use crate::{dispatch, web_socket};
+use crate::{dispatch, gateway_api, web_socket};
 
 /// For the PROXY header and the TLS handshake together.
 const OPENING_TIMEOUT: Duration = Duration::from_secs(15);
@@ -57,7 +56,7 @@ async fn open(
     thread: Rc<WorkerThread>,
     stream: std::net::TcpStream,
     peer: IpAddr,
-    listener: Listener,
+    mut listener: Listener,
     permit: ConnectionPermit,
 ) -> io::Result<()> {
     let mut stream = TcpStream::from_std(stream)?;
@@ -66,29 +65,27 @@ async fn open(
     let is_proxied = options.proxy_protocol && options.trusts(peer) && listener.audience != Audience::Peers;
     let client = if is_proxied { proxy_protocol::read_client(&mut stream).await? } else { None };
     let peer = client.as_ref().map_or(peer, |client| client.address);
-    if !listener.tls {
+    let (snapshot, mut gateway) = (&thread.worker.shared.snapshot, 0);
+    if listener.audience == Audience::Gateway {
+        let on_port = snapshot.load().gateways.on_port(listener.address.port()).cloned();
+        let on_port = on_port.ok_or_else(|| io::Error::other("the port has closed"))?;
+        (listener.tls, gateway) = (on_port.tls.is_some(), on_port.gateway.id);
+    }
+    let connection = |session| {
+        let mut connection = Connection::new(peer, listener, session);
+        connection.gateway = gateway;
+        connection.is_tls_offloaded = !listener.tls && client.is_some_and(|client| client.is_secure);
+        connection
+    };
+    if listener.tls {
+        let (stream, session) = handshake::accept(stream, snapshot, listener, peer).await?;
+        let http2 = stream.get_ref().1.alpn_protocol() == Some(b"h2");
+        serve_http(thread, stream, connection(Some(session)), http2, permit);
+    } else {
         let mut start = [0; 4];
         stream.peek(&mut start).await?;
-        let mut connection = Connection::new(peer, listener, None);
-        connection.is_tls_offloaded = client.is_some_and(|client| client.is_secure);
-        serve_http(thread, stream, connection, &start == b"PRI ", permit);
-        return Ok(());
+        serve_http(thread, stream, connection(None), &start == b"PRI ", permit);
     }
-    let hello = LazyConfigAcceptor::new(rustls::server::Acceptor::default(), stream).await?;
-    let name = hello.client_hello().server_name().unwrap_or_default().to_ascii_lowercase();
-    let config = thread.worker.shared.snapshot.load().tls_config(&name);
-    let config = config.ok_or_else(|| io::Error::other(format!("no certificate for {name:?}")))?;
-    let stream = hello.into_stream(config).await.inspect_err(|error| {
-        if let Some(domain) = thread.worker.shared.snapshot.load().domain(&name)
-            && let Some(Some(trust)) = &domain.client_trust
-        {
-            trust.warn_of_refusal(error, &domain.host, peer);
-        }
-    })?;
-    let tls = stream.get_ref().1;
-    let (connection, http2) =
-        (Connection::new(peer, listener, Some(TlsSession::new(tls))), tls.alpn_protocol() == Some(b"h2"));
-    serve_http(thread, stream, connection, http2, permit);
     Ok(())
 }
 
@@ -169,7 +166,12 @@ async fn answer(
         false if activity.connection.listener.audience == Audience::Peers => {
             Box::pin(web_socket::answer_peer(&worker, request, &reservation)).await
         }
-        false => dispatch::handle(&worker, &activity.connection, request.map(Payload::Unread), &reservation).await,
+        false if activity.connection.listener.audience == Audience::Gateway => {
+            gateway_api::handle(&worker, &activity.connection, request, &reservation).await
+        }
+        false => {
+            dispatch::handle(&worker, &activity.connection, request.map(Payload::Unread), &reservation, None).await
+        }
     };
     if ambiguous || is_too_large || worker.shared.draining.load(Ordering::Relaxed) {
         if !http1 {

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
+use crate::config::gateway_api::Route;
 use crate::config::{Stage, Variant};
 use crate::telemetry::Reading::{Counter, Gauge};
-use crate::telemetry::{Family, Labels, stage_families};
+use crate::telemetry::{Family, Labels, gateway_route_families, stage_families};
 use crate::worker::Shared;
 
 pub(super) fn gather(shared: &Shared) -> Vec<Family> {
@@ -24,6 +25,11 @@ pub(super) fn gather(shared: &Shared) -> Vec<Family> {
     let snapshot = shared.snapshot.load();
     let variants = snapshot.stages().flat_map(|stage| stage.variants().map(move |variant| (stage, variant)));
     families.extend(stage_families(variants.map(|(stage, variant)| (labels(stage, variant), &*variant.series))));
+    let of_route = |route: &Arc<Route>| {
+        let labels = [("namespace", route.namespace()), ("kind", route.kind()), ("route", route.name())];
+        (labels.map(|(name, value)| (name, value.to_owned())).into(), route.counts.clone())
+    };
+    families.extend(gateway_route_families(snapshot.gateways.routes.values().map(of_route)));
     families
 }
 

@@ -10,6 +10,8 @@ use foldhash::{HashMap, HashSet};
 use http::StatusCode;
 use parking_lot::RwLock;
 
+use crate::error::ResponseType;
+
 /// The histograms' upper bounds, in microseconds.
 pub(super) const BOUNDS: [u64; 14] = [
     500, 1_000, 2_500, 5_000, 10_000, 25_000, 50_000, 100_000, 250_000, 500_000, 1_000_000, 2_500_000, 10_000_000,
@@ -75,6 +77,14 @@ impl Counts {
         self.counters[count as usize].fetch_add(1, Relaxed);
     }
 
+    pub(crate) fn add_refusal(&self, kind: ResponseType) {
+        match kind {
+            ResponseType::Throttled => self.add(Count::Throttled),
+            ResponseType::QuotaExceeded => self.add(Count::QuotaExceeded),
+            _ => {}
+        }
+    }
+
     pub(crate) fn observe(&self, status: StatusCode, latency: Duration, integration_latency: Option<Duration>) {
         self.add(Count::Requests);
         match status.as_u16() {
@@ -132,25 +142,40 @@ impl Family {
 }
 
 pub(crate) fn stage_families<'a>(all: impl Iterator<Item = (Labels, &'a Series)>) -> Vec<Family> {
-    let (mut stages, mut routes, mut families) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut stages, mut routes) = (Vec::new(), Vec::new());
     for (labels, series) in all {
         let with_route = |key: &str| [labels.clone(), vec![("route", key.to_owned())]].concat();
         routes.extend(series.routes.read().iter().map(|(key, counts)| (with_route(key), counts.clone())));
         stages.push((labels, series.whole.clone()));
     }
-    for (prefix, all) in [("portico", stages), ("portico_route", routes)] {
-        let mut add = |name: &str, help, read: &dyn Fn(&Counts) -> Reading| {
-            let samples = all.iter().map(|(labels, counts)| (labels.clone(), read(counts))).collect();
-            families.push(Family { name: format!("{prefix}_{name}"), help, samples });
-        };
-        for (count, name, help) in COUNTERS {
-            add(name, help, &|counts| Reading::Counter(counts.counters[count as usize].load(Relaxed)));
-        }
-        add("latency_seconds", "From a request's arrival to its response.", &|counts| counts.latency.read());
-        add("integration_latency_seconds", "From calling a backend to its answer.", &|counts| {
-            counts.integration_latency.read()
-        });
+    [("portico", stages), ("portico_route", routes)]
+        .iter()
+        .flat_map(|(prefix, all)| families(prefix, all, |_| true))
+        .collect()
+}
+
+/// Routes that have had no request are left out, as there can be thousands.
+pub(crate) fn gateway_route_families(all: impl Iterator<Item = (Labels, Arc<Counts>)>) -> Vec<Family> {
+    use Count::*;
+    let called: Vec<_> = all.filter(|(_, counts)| counts.counters[Requests as usize].load(Relaxed) > 0).collect();
+    families("portico_gateway", &called, |count| {
+        matches!(count, Requests | ClientErrors | ServerErrors | Throttled | QuotaExceeded)
+    })
+}
+
+fn families(prefix: &str, all: &[(Labels, Arc<Counts>)], applies: fn(Count) -> bool) -> Vec<Family> {
+    let mut families = Vec::new();
+    let mut add = |name: &str, help, read: &dyn Fn(&Counts) -> Reading| {
+        let samples = all.iter().map(|(labels, counts)| (labels.clone(), read(counts))).collect();
+        families.push(Family { name: format!("{prefix}_{name}"), help, samples });
+    };
+    for (count, name, help) in COUNTERS.into_iter().filter(|(count, ..)| applies(*count)) {
+        add(name, help, &|counts| Reading::Counter(counts.counters[count as usize].load(Relaxed)));
     }
+    add("latency_seconds", "From a request's arrival to its response.", &|counts| counts.latency.read());
+    add("integration_latency_seconds", "From calling a backend to its answer.", &|counts| {
+        counts.integration_latency.read()
+    });
     families.retain(|family| !family.samples.is_empty());
     families
 }

@@ -10,7 +10,9 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
-pub(crate) use self::metrics::{Count, Counts, Family, Labels, Reading, Series, prometheus_text, stage_families};
+pub(crate) use self::metrics::{
+    Count, Counts, Family, Labels, Reading, Series, gateway_route_families, prometheus_text, stage_families,
+};
 pub(crate) use self::otlp::{Collector, LogFacts};
 use self::sink::{Dropped, Stdout};
 pub(crate) use self::trace::{Attribute, Span, Trace};

@@ -127,13 +127,17 @@ impl Trace {
 
     /// Gives a backend the context, in place of any that the client sent.
     pub(crate) fn inject(&self, headers: &mut HeaderMap) {
+        self.inject_w3c(headers);
+        headers.insert(TRACE_ID, value_of(&self.xray_header()));
+    }
+
+    pub(crate) fn inject_w3c(&self, headers: &mut HeaderMap) {
         let context = Context::new().with_remote_span_context(self.client_context(self.server.trace_state().clone()));
         headers.remove(TRACESTATE);
         TraceContextPropagator::new().inject_context(&context, &mut HeaderInjector(headers));
         if headers.get(TRACESTATE).is_some_and(|state| state.is_empty()) {
             headers.remove(TRACESTATE);
         }
-        headers.insert(TRACE_ID, value_of(&self.xray_header()));
     }
 
     pub(super) fn span_data(&self, span: Span, instrumentation_scope: InstrumentationScope) -> SpanData {

@@ -1,10 +1,10 @@
 //! Certificates, trust stores and the TLS settings for clients' connections.
 
+mod any_client;
 mod client_verifier;
 
 use std::io;
 use std::net::IpAddr;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock};
 
 use portico_config::{Certificate, MutualTls, TlsPolicy, sha256};
@@ -15,8 +15,9 @@ use rustls::server::ParsedCertificate;
 use rustls::server::danger::ClientCertVerifier;
 use rustls::{CertificateError, NamedGroup, OtherError, RootCertStore, ServerConfig};
 
+use self::any_client::AnyClient;
 use self::client_verifier::ClientVerifier;
-use crate::clock;
+use crate::clock::{self, EverySecond};
 use crate::connection::TlsSession;
 use crate::error::{Built, explain};
 
@@ -43,14 +44,22 @@ pub(crate) fn server_config(
     policy: TlsPolicy,
     trust: Option<&ClientTrust>,
 ) -> Built<Arc<ServerConfig>> {
+    config_verifying(certificate, policy, trust.map(|trust| trust.verifier.clone() as _))
+}
+
+fn config_verifying(
+    certificate: &Certificate,
+    policy: TlsPolicy,
+    verifier: Option<Arc<dyn ClientCertVerifier>>,
+) -> Built<Arc<ServerConfig>> {
     let mut provider = CryptoProvider::clone(&PROVIDER);
     let classical = [NamedGroup::X25519, NamedGroup::secp256r1, NamedGroup::secp384r1];
     provider.kx_groups.retain(|group| policy.post_quantum || classical.contains(&group.name()));
     let versions = if policy.tls13_only { &[&rustls::version::TLS13][..] } else { rustls::ALL_VERSIONS };
     let builder = ServerConfig::builder_with_provider(Arc::new(provider)).with_protocol_versions(versions);
     let builder = builder.map_err(|error| explain("TLS", error))?;
-    let builder = match trust {
-        Some(trust) => builder.with_client_cert_verifier(trust.verifier.clone()),
+    let builder = match verifier {
+        Some(verifier) => builder.with_client_cert_verifier(verifier),
         None => builder.with_no_client_auth(),
     };
     let (chain, key) = key_pair(certificate)?;
@@ -75,7 +84,7 @@ impl BaseCertificate {
             .into_iter()
             .map(config)
             .collect::<Built<_>>()?;
-        Ok(Self { leaf: key_pair(certificate)?.0.into_iter().next().ok_or("it holds no certificate")?, configs })
+        Ok(Self { leaf: leaf_of(certificate)?, configs })
     }
 
     pub(crate) fn config(&self, policy: Option<TlsPolicy>) -> Option<Arc<ServerConfig>> {
@@ -84,23 +93,52 @@ impl BaseCertificate {
     }
 
     pub(crate) fn covers(&self, name: &str) -> bool {
-        let (leaf, name) = (ParsedCertificate::try_from(&self.leaf), ServerName::try_from(name));
-        leaf.ok().zip(name.ok()).is_some_and(|(leaf, name)| rustls::client::verify_server_name(&leaf, &name).is_ok())
+        covers(&self.leaf, name)
     }
+}
+
+/// One of the certificates of a Gateway's listener.
+pub(crate) struct ServedCertificate {
+    leaf: CertificateDer<'static>,
+    pub(crate) config: Arc<ServerConfig>,
+}
+
+impl ServedCertificate {
+    /// With `is_optional`, a handshake succeeds whatever the client shows, so its certificate is yet to be checked.
+    pub(crate) fn new(certificate: &Certificate, trust: Option<&ClientTrust>, is_optional: bool) -> Built<Self> {
+        let verifier = trust.map(|trust| match is_optional {
+            true => Arc::new(AnyClient(trust.verifier.clone())) as Arc<dyn ClientCertVerifier>,
+            false => trust.verifier.clone(),
+        });
+        let policy = TlsPolicy { post_quantum: true, ..TlsPolicy::default() };
+        Ok(Self { leaf: leaf_of(certificate)?, config: config_verifying(certificate, policy, verifier)? })
+    }
+
+    pub(crate) fn covers(&self, name: &str) -> bool {
+        covers(&self.leaf, name)
+    }
+}
+
+fn leaf_of(certificate: &Certificate) -> Built<CertificateDer<'static>> {
+    Ok(pem_list(&certificate.chain_pem)?.into_iter().next().ok_or("it holds no certificate")?)
+}
+
+pub(crate) fn covers(leaf: &CertificateDer, name: &str) -> bool {
+    let (leaf, name) = (ParsedCertificate::try_from(leaf), ServerName::try_from(name));
+    leaf.ok().zip(name.ok()).is_some_and(|(leaf, name)| rustls::client::verify_server_name(&leaf, &name).is_ok())
 }
 
 /// The authorities and revocation lists of a mutual-TLS domain.
 pub(crate) struct ClientTrust {
     verifier: Arc<ClientVerifier>,
     digest: [u8; 32],
-    /// The second from which another refusal may be logged.
-    next_warning: AtomicU64,
+    warnings: EverySecond,
 }
 
 impl ClientTrust {
     pub(crate) fn new(mutual: &MutualTls) -> Built<Self> {
         let digest = sha256(&[&mutual.truststore_pem[..], &mutual.revocation_lists_pem].concat());
-        Ok(Self { verifier: Arc::new(ClientVerifier::new(mutual)?), digest, next_warning: AtomicU64::new(0) })
+        Ok(Self { verifier: Arc::new(ClientVerifier::new(mutual)?), digest, warnings: EverySecond::new() })
     }
 
     /// Logs why a handshake failed if that was for its certificate, at most once a second. The client sees only an alert.
@@ -116,8 +154,8 @@ impl ClientTrust {
             },
             _ => return,
         };
-        let (now, domain) = (clock::coarse_seconds(), domain.to_owned());
-        if self.next_warning.fetch_max(now + 1, Ordering::Relaxed) <= now {
+        if self.warnings.is_due() {
+            let domain = domain.to_owned();
             // Standard error may block, and a worker must not.
             tokio::task::spawn_blocking(
                 move || tracing::warn!(domain, %peer, reason, "a client certificate was refused"),
@@ -128,10 +166,13 @@ impl ClientTrust {
     /// Checked again when the trust changes and once a minute, so revocation and expiry reach open connections.
     pub(crate) fn accepts(&self, session: &TlsSession) -> bool {
         let (mut accepted, now) = (session.accepted.lock(), clock::coarse_seconds());
-        if accepted.is_none_or(|(digest, until)| digest != self.digest || now >= until) {
-            let verify = |(leaf, rest)| self.verifier.verify_client_cert(leaf, rest, UnixTime::now()).ok();
-            *accepted = session.chain.split_first().and_then(verify).map(|_| (self.digest, now + 60));
+        accepted.retain(|(_, until)| now < *until);
+        if accepted.iter().any(|(digest, _)| *digest == self.digest) {
+            return true;
         }
-        accepted.is_some()
+        let verify = |(leaf, rest)| self.verifier.verify_client_cert(leaf, rest, UnixTime::now()).is_ok();
+        let is_valid = session.chain.split_first().is_some_and(verify);
+        accepted.extend(is_valid.then_some((self.digest, now + 60)));
+        is_valid
     }
 }

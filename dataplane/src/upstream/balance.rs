@@ -42,6 +42,10 @@ impl Balancer {
         Self { endpoints: addresses.iter().map(endpoint).collect() }
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.endpoints.is_empty()
+    }
+
     pub(super) fn len(&self) -> usize {
         self.endpoints.len()
     }

@@ -6,6 +6,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
+use bytes::Bytes;
 use foldhash::HashMap;
 use http::{Request, Response, Uri, header};
 use hyper::client::conn::http2;
@@ -30,20 +31,35 @@ const MOST_ATTEMPTS: usize = 3;
 /// For the rest of a request that its backend has already accepted.
 const LATE_UPLOAD_TIMEOUT: Duration = Duration::from_secs(30);
 
+/// Where streams can last, one past the backend's limit would wait without end. No backend should allow fewer.
+const MOST_STREAMS: usize = 100;
+const STREAM_WINDOW_BYTES: u32 = 256 * 1024;
+const PING_INTERVAL: Duration = Duration::from_secs(20);
+/// gRPC servers close a silent connection that is pinged more often than every five minutes.
+const SPARING_PING_INTERVAL: Duration = Duration::from_secs(310);
+
 type Key = (u128, Option<SocketAddr>);
 type Connection = http1::Connection<Stream>;
 
 enum Sender {
     One(Box<Connection>),
-    Two(http2::SendRequest<Body>),
+    /// Each of its streams holds the second.
+    Two(http2::SendRequest<Body>, Rc<()>),
 }
 
 impl Sender {
     fn is_usable(&mut self) -> bool {
         match self {
             Self::One(connection) => !connection.is_retired() && connection.is_silent(),
-            Self::Two(sender) => !sender.is_closed(),
+            Self::Two(sender, _) => !sender.is_closed(),
         }
+    }
+
+    /// Another way to the same HTTP/2 connection, if that has room.
+    fn share(&self, dial: &Dial) -> Option<Self> {
+        let Self::Two(sender, streams) = self else { return None };
+        (!dial.is_transparent || Rc::strong_count(streams) <= MOST_STREAMS)
+            .then(|| Self::Two(sender.clone(), streams.clone()))
     }
 }
 
@@ -82,6 +98,11 @@ impl Lease {
 
     pub(super) fn connection_mut(&mut self) -> Option<&mut Connection> {
         self.connection.as_deref_mut()
+    }
+
+    /// The socket, and what has been read from it past the response.
+    pub(super) fn into_stream(mut self) -> Option<(Stream, Bytes)> {
+        self.connection.take().map(|connection| connection.into_stream())
     }
 }
 
@@ -193,7 +214,7 @@ impl Client {
                         },
                     }),
                 },
-                Sender::Two(sender) => Box::pin(send_over_http2(sender, request, may_repeat)).await,
+                Sender::Two(sender, stream) => Box::pin(send_over_http2(sender, stream, request, may_repeat)).await,
             };
             let miss = match sent {
                 Ok(response) => {
@@ -215,39 +236,52 @@ impl Client {
     async fn open(&self, dial: &Dial, address: Option<SocketAddr>, idle: &Idle) -> Result<(Sender, Permit), Failure> {
         let (stream, permit) = self.network.connect_with_permit(dial, address).await?;
         if !dial.http2 {
-            return Ok((Sender::One(Box::new(Connection::new(stream))), permit));
+            return Ok((Sender::One(Box::new(Connection::new(stream).with_trailers(dial.is_transparent))), permit));
         }
         let mut builder = http2::Builder::new(LocalExecutor);
-        builder.timer(TokioTimer::new()).keep_alive_interval(Duration::from_secs(20));
+        builder.timer(TokioTimer::new()).keep_alive_interval(PING_INTERVAL);
+        if dial.is_transparent {
+            // With room for every stream's window, a client that stops reading holds up no other.
+            builder.initial_stream_window_size(STREAM_WINDOW_BYTES).keep_alive_interval(SPARING_PING_INTERVAL);
+            builder.initial_connection_window_size(STREAM_WINDOW_BYTES * MOST_STREAMS as u32);
+        }
         let (sender, connection) =
             builder.handshake(TokioIo::new(stream)).await.map_err(|error| Failure::network(&error))?;
         tokio::task::spawn_local(connection);
-        *idle.borrow_mut() = vec![Pooled::new(Sender::Two(sender.clone()), permit)];
-        Ok((Sender::Two(sender), permit))
+        let (mut idle, streams) = (idle.borrow_mut(), Rc::new(()));
+        idle.retain(|pooled| pooled.sender.share(dial).is_none());
+        idle.push(Pooled::new(Sender::Two(sender.clone(), streams.clone()), permit));
+        Ok((Sender::Two(sender, streams), permit))
     }
 
     fn take(&self, dial: &Dial, idle: &Idle) -> Option<(Sender, Permit)> {
         let mut idle = idle.borrow_mut();
-        let (sender, permit) =
-            std::iter::from_fn(|| idle.pop()).find_map(|Pooled { mut sender, permit, .. }| {
-                let permit = self.network.guard.renew(permit, &dial.trust)?;
-                sender.is_usable().then_some((sender, permit))
-            })?;
-        if let Sender::Two(shared) = &sender {
-            idle.push(Pooled::new(Sender::Two(shared.clone()), permit));
+        let is_usable = |pooled: &mut Pooled| {
+            let permit = self.network.guard.renew(pooled.permit, &dial.trust);
+            permit.map(|permit| pooled.permit = permit).is_some() && pooled.sender.is_usable()
+        };
+        if !dial.http2 {
+            return std::iter::from_fn(|| idle.pop())
+                .find_map(|mut it| is_usable(&mut it).then_some((it.sender, it.permit)));
         }
-        Some((sender, permit))
+        idle.retain_mut(is_usable);
+        idle.iter_mut().find_map(|pooled| {
+            let shared = pooled.sender.share(dial)?;
+            pooled.last_used = clock::coarse_seconds();
+            Some((shared, pooled.permit))
+        })
     }
 }
 
 async fn send_over_http2(
     mut sender: http2::SendRequest<Body>,
+    stream: Rc<()>,
     request: &mut Request<Body>,
     may_repeat: bool,
 ) -> Result<Response<Source>, FailedAttempt> {
     let copy = may_repeat.then(|| duplicate(request)).flatten();
     let mut error = match sender.try_send_request(std::mem::take(request)).await {
-        Ok(response) => return Ok(response.map(|body| Source::Two(Box::new(body)))),
+        Ok(response) => return Ok(response.map(|body| Source::Two(Box::new((body, stream))))),
         Err(error) => error,
     };
     let (unsent, error) = (error.take_message(), error.into_error());

@@ -58,10 +58,16 @@ pub(crate) struct Dial {
     pub(super) place: Place,
     pub(super) http2: bool,
     pub(super) trust: Trust,
+    pub(super) is_transparent: bool,
     tls: Option<(Arc<ClientConfig>, ServerName<'static>)>,
 }
 
 impl Dial {
+    /// For calls that pass trailers on, and whose streams may stay open for days.
+    pub(crate) fn transparent(self) -> Self {
+        Self { id: !self.id, is_transparent: true, ..self }
+    }
+
     pub(crate) fn is_tls(&self) -> bool {
         self.tls.is_some()
     }
@@ -109,7 +115,7 @@ impl Network {
         let id = sha256(&[&security[..], host.as_bytes()].concat())
             .first_chunk()
             .map_or(0, |head| u128::from_le_bytes(*head));
-        Ok(Dial { id, place, http2, trust, tls: tls.transpose()? })
+        Ok(Dial { id, place, http2, trust, is_transparent: false, tls: tls.transpose()? })
     }
 
     /// How to reach a URL that the installation chose, and its authority. No guard applies.

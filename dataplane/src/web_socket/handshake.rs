@@ -12,7 +12,7 @@ use super::session::Session;
 use crate::body::Body;
 use crate::error::{GatewayError, Outcome, ResponseType};
 use crate::exchange::{Event, EventKind, Exchange};
-use crate::headers::{replace, value_of};
+use crate::headers::{lists, replace, value_of};
 use crate::pipeline;
 use crate::state::sockets::Mailbox;
 use crate::telemetry::Count;
@@ -79,13 +79,7 @@ pub(super) async fn serve(
 
 /// None unless the request is a version 13 handshake.
 fn accept_key(exchange: &Exchange) -> Option<String> {
-    let lists = |name: HeaderName, word: &str| {
-        exchange
-            .headers
-            .get_all(name)
-            .iter()
-            .any(|line| header_text(line).split(',').any(|item| item.trim().eq_ignore_ascii_case(word)))
-    };
+    let lists = |name: HeaderName, word: &str| lists(&exchange.headers, &name, word);
     let asks = lists(header::CONNECTION, "upgrade")
         && lists(header::UPGRADE, "websocket")
         && lists(header::SEC_WEBSOCKET_VERSION, "13");

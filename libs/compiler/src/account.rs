@@ -25,6 +25,10 @@ fn room_after(budget: Budget, earlier: usize) -> usize {
 }
 
 impl Account {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.costs.is_empty() && self.starved.is_empty()
+    }
+
     /// What the objects before this one leave for it.
     pub(crate) fn room(&self, budget: Budget, key: &Key) -> usize {
         room_after(budget, self.total - self.costs.range(key..).map(|(_, cost)| cost).sum::<usize>())

@@ -25,6 +25,7 @@ pub(crate) fn compile(view: &View, spec: &BackendSpec, findings: &Findings, outp
             ca_pem: bundle.filter(|pem| at.check(tls::trust_store(pem)).is_some()).unwrap_or_default().into(),
             server_name: tls.server_name_to_verify.clone().unwrap_or_default(),
             skip_issuer_check: tls.insecure_skip_verification,
+            ..BackendTls::default()
         }
     });
     let keys = credentials(view, spec, at);

@@ -1,6 +1,7 @@
 //! Handing each change to the shards that it concerns, and joining what they make of it.
 
 use std::collections::{BTreeMap, HashMap};
+use std::hash::Hash;
 use std::sync::Arc;
 
 use portico_config::Update;
@@ -8,10 +9,13 @@ use portico_crds::{Key, Kind};
 
 use crate::diagnostic::Report;
 use crate::gateway::GatewayPart;
+use crate::gateway_settings::GatewaySettings;
+use crate::gateway_status::GatewayStatus;
 use crate::hosts::Hosts;
 use crate::input::{Environment, Installation, Object, ServiceEndpoints};
 use crate::node::{PartChanges, Published};
 use crate::revision::Revision;
+use crate::route_rules::RouteRules;
 use crate::scheduler::{Compiled, Job, Scheduler};
 use crate::shard::{Edit, Role, Served};
 use crate::view::part_name;
@@ -41,6 +45,9 @@ pub struct Compiler {
     reports: HashMap<Key, Arc<Report>>,
     revisions: HashMap<Key, Arc<Revision>>,
     stages: HashMap<Key, Served>,
+    gateway_statuses: HashMap<Key, GatewayStatus>,
+    /// Kept apart from those, so that a new route does not compile its Gateway again.
+    attached: HashMap<(Key, Option<String>), usize>,
     parts: PartChanges,
     changes: Changes,
 }
@@ -48,6 +55,13 @@ pub struct Compiler {
 impl Compiler {
     pub fn new(installation: Installation) -> Self {
         Self { installation: Arc::new(installation), ..Self::default() }
+    }
+
+    /// One that compiles the Gateway API's kinds too.
+    pub fn with_gateway_api(installation: Installation, settings: GatewaySettings) -> Self {
+        let mut compiler = Self::new(installation);
+        compiler.scheduler.gateway_settings = Some(Arc::new(settings));
+        compiler
     }
 
     /// Adds or replaces an object. A change to its status alone compiles nothing.
@@ -58,7 +72,7 @@ impl Compiler {
             self.hosts.upsert(&object, &self.installation);
         }
         self.gateway.observe(key, Some(&object), &self.installation);
-        for role in Role::holding(key.kind) {
+        for role in self.scheduler.roles_given(key.kind) {
             self.scheduler.inputs(&key.namespace, role).objects.entry(key.clone()).or_default().upsert(object.clone());
         }
     }
@@ -66,10 +80,14 @@ impl Compiler {
     pub fn remove(&mut self, key: &Key) {
         self.hosts.remove(key);
         self.gateway.observe(key, None, &self.installation);
-        for role in Role::holding(key.kind) {
+        for role in self.scheduler.roles_given(key.kind) {
             let edit = Edit { removed: true, ..Edit::default() };
             self.scheduler.inputs(&key.namespace, role).objects.insert(key.clone(), edit);
         }
+        self.forget_report(key);
+    }
+
+    fn forget_report(&mut self, key: &Key) {
         if self.reports.remove(key).is_some() {
             self.changes.reports.insert(key.clone(), None);
         }
@@ -77,6 +95,10 @@ impl Compiler {
 
     /// Sets a Service's ready addresses. None if there is no such Service.
     pub fn set_endpoints(&mut self, namespace: &str, service: &str, endpoints: Option<ServiceEndpoints>) {
+        if self.scheduler.gateway_settings.is_some() {
+            let name = part_name(&Key::new(Kind::Service, namespace, service));
+            self.scheduler.inputs(namespace, Role::Gateways).endpoints.insert(name, endpoints.clone());
+        }
         self.scheduler.inputs(namespace, Role::Access).endpoints.insert(service.to_owned(), endpoints);
     }
 
@@ -126,6 +148,43 @@ impl Compiler {
             self.changes.revisions.insert(api, revision);
         }
         results.stages.into_iter().for_each(|(stage, served)| set(&mut self.stages, stage, served));
+        results.route_rules.into_iter().for_each(|(route, rules)| self.link(route, rules));
+        for (key, status) in results.gateway_statuses {
+            if self.gateway_statuses.get(&key) != status.as_ref() {
+                self.repeat_report(&key);
+                set(&mut self.gateway_statuses, key, status);
+            }
+        }
+        for (place, count) in results.attached {
+            self.repeat_report(&place.0);
+            set(&mut self.attached, place, Some(count).filter(|count| *count > 0));
+        }
+    }
+
+    /// Hands a route's rules on to the shared shard. None stands for a route that is gone.
+    fn link(&mut self, route: Key, rules: Option<Arc<RouteRules>>) {
+        if rules.is_none() {
+            self.forget_report(&route);
+        }
+        if self.scheduler.gateway_settings.is_some() {
+            let object = rules.as_ref().map(|rules| rules.object.clone());
+            let edit = Edit { removed: rules.is_none(), object, route_rules: rules, readable: None };
+            self.scheduler.inputs(&route.namespace, Role::Gateways).objects.insert(route, edit);
+        }
+    }
+
+    /// Lists an object among those that have changed, though its report has not.
+    fn repeat_report(&mut self, key: &Key) {
+        self.changes.reports.extend(self.reports.get(key).map(|report| (key.clone(), Some(report.clone()))));
+    }
+
+    /// For one of the Gateway API's objects. None if it is not this installation's.
+    pub fn gateway_status(&self, key: &Key) -> Option<GatewayStatus> {
+        let mut status = self.gateway_statuses.get(key)?.clone();
+        let attached = |listener| self.attached.get(&(key.clone(), listener)).copied().unwrap_or(0);
+        status.listeners.iter_mut().for_each(|it| it.attached_routes = attached(Some(it.name.clone())));
+        status.attached_listener_sets = attached(None);
+        Some(status)
     }
 
     /// What the jobs that were finished since the last call have changed.
@@ -154,7 +213,7 @@ impl Compiler {
     pub fn has_pending_parts(&self, key: &Key, report: &Report) -> bool {
         let prefix = part_name(&key.sibling(Kind::Stage, ""));
         let mut stages = report.parts.iter().filter_map(|part| part.strip_prefix(&prefix));
-        Role::compiling(key.kind) == Some(Role::Access)
+        Role::reporting(key.kind) == Some(Role::Access)
             && (self.is_pending(key) || stages.any(|stage| self.is_pending(&key.sibling(Kind::Stage, stage))))
     }
 
@@ -185,7 +244,7 @@ impl Compiler {
     }
 }
 
-fn set<T>(map: &mut HashMap<Key, T>, key: Key, value: Option<T>) {
+fn set<K: Hash + Eq, T>(map: &mut HashMap<K, T>, key: K, value: Option<T>) {
     match value {
         Some(value) => map.insert(key, value),
         None => map.remove(&key),

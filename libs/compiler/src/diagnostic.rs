@@ -144,6 +144,25 @@ impl At<'_> {
         }
     }
 
+    /// The same field, with its diagnostics kept apart.
+    pub(crate) fn collected_in<'f>(&self, findings: &'f Findings) -> At<'f> {
+        At { findings, pointer: self.pointer.clone() }
+    }
+
+    /// As kubectl users write it.
+    pub(crate) fn field(&self) -> String {
+        Diagnostic::new(Severity::Error, "", &self.pointer, "").field()
+    }
+
+    /// Reports what was found earlier, at its own place.
+    pub(crate) fn repeat(&self, diagnostic: &Diagnostic) {
+        self.findings.push(diagnostic.clone());
+    }
+
+    pub(crate) fn malformed(&self, malformed: &Malformed) {
+        self.findings.push(malformed.into());
+    }
+
     /// A place inside the JSON document that this field holds.
     pub(crate) fn within_document(&self, pointer: &str) -> Self {
         Self { findings: self.findings, pointer: format!("{}{pointer}", self.pointer) }

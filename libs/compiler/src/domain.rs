@@ -5,7 +5,7 @@ use portico_crds::{ApiKind, DomainNameSpec, EndpointType, Kind, NameRef, Spec, S
 use portico_iam::PolicyKind;
 
 use crate::diagnostic::At;
-use crate::input::Installation;
+use crate::input::{Installation, Object};
 use crate::node::{DomainPart, Node};
 use crate::view::{Claim, Output, View, part_name};
 use crate::{principal, tls};
@@ -30,7 +30,7 @@ pub(crate) fn host(spec: &DomainNameSpec, installation: &Installation) -> Result
     Ok(host)
 }
 
-pub(crate) fn compile(view: &View, spec: &DomainNameSpec, at: &At, output: &mut Output) {
+pub(crate) fn compile(view: &View, object: &Object, spec: &DomainNameSpec, at: &At, output: &mut Output) {
     let host = match (host(spec, view.installation()), view.host_conflict()) {
         (Err(BadHost::Invalid(why)), _) => return at.at("domainName").error(why),
         (Err(BadHost::Reserved(why)), _) => return at.at("domainName").conflict(why),
@@ -55,7 +55,14 @@ pub(crate) fn compile(view: &View, spec: &DomainNameSpec, at: &At, output: &mut 
         mutual_tls(view, mutual, &at.at("mutualTlsAuthentication")).unwrap_or_default()
     });
     let tls_policy = Some(tls::policy(spec.security_policy.as_deref(), spec.endpoint_access_mode, at));
-    let mut domain = Domain { host: host.clone(), certificate, tls_policy, mutual_tls, ..Domain::default() };
+    let mut domain = Domain {
+        host: host.clone(),
+        certificate,
+        tls_policy,
+        mutual_tls,
+        created: object.created,
+        ..Domain::default()
+    };
     add_mappings(view, spec, at, &mut domain, output);
     let kind = public_or_private(view, spec, at, domain);
     // Under the same name, an older pod that rejects the private part would keep serving the public one.

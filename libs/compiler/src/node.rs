@@ -21,6 +21,10 @@ impl Node {
         Arc::new(Self { part: Part::by_content(prefix, namespace, kind), children })
     }
 
+    pub(crate) fn renamed(&self, name: String) -> Arc<Self> {
+        Arc::new(Self { part: Part { name, ..self.part.clone() }, children: self.children.clone() })
+    }
+
     pub(crate) fn name(&self) -> String {
         self.part.name.clone()
     }

@@ -7,8 +7,9 @@ use std::collections::{HashMap, VecDeque};
 use std::convert::Infallible;
 use std::sync::Arc;
 
-use portico_crds::Key;
+use portico_crds::{Key, Kind};
 
+use crate::gateway_settings::GatewaySettings;
 use crate::input::{Environment, Installation, Object};
 use crate::shard::{Inputs, Results, Role, Shard};
 
@@ -32,11 +33,12 @@ pub struct Compiled {
 }
 
 impl Job {
+    /// Empty for the job that links the Gateway API's objects.
     pub fn namespace(&self) -> &str {
         &self.namespace
     }
 
-    /// False for a job of keys, plans, principals, backends and domains.
+    /// False for a job of keys, plans, principals, backends and domains, and for one of Gateways.
     pub fn is_for_apis(&self) -> bool {
         self.role == Role::Apis
     }
@@ -85,15 +87,18 @@ impl Entry {
 /// Each array is by role.
 #[derive(Default)]
 pub(crate) struct Scheduler {
-    namespaces: HashMap<String, [Entry; 2]>,
-    queues: [VecDeque<String>; 2],
-    running: [usize; 2],
+    namespaces: HashMap<String, [Entry; 3]>,
+    queues: [VecDeque<String>; 3],
+    running: [usize; 3],
     environment: Environment,
+    /// None while the Gateway API is off.
+    pub(crate) gateway_settings: Option<Arc<GatewaySettings>>,
 }
 
 impl Scheduler {
     /// The inputs of a shard's next job, which this asks for.
     pub(crate) fn inputs(&mut self, namespace: &str, role: Role) -> &mut Inputs {
+        let namespace = role.home(namespace);
         let entry = &mut self.namespaces.entry(namespace.to_owned()).or_default()[role as usize];
         entry.waiting.get_or_insert_default();
         entry.enqueue(namespace, &mut self.queues[role as usize]);
@@ -104,7 +109,7 @@ impl Scheduler {
         if self.environment != environment {
             self.environment = environment;
             for namespace in self.namespaces.keys().cloned().collect::<Vec<_>>() {
-                Role::ALL.into_iter().for_each(|role| _ = self.inputs(&namespace, role));
+                [Role::Access, Role::Apis].into_iter().for_each(|role| _ = self.inputs(&namespace, role));
             }
         }
     }
@@ -125,7 +130,8 @@ impl Scheduler {
                 continue;
             }
             let Some(inputs) = entry.waiting.take() else { continue };
-            let inputs = Arc::new(Inputs { environment: self.environment.clone(), ..*inputs });
+            let (environment, gateway_settings) = (self.environment.clone(), self.gateway_settings.clone());
+            let inputs = Arc::new(Inputs { environment, gateway_settings, ..*inputs });
             (entry.running, entry.has_yielded) = (Some(inputs.clone()), false);
             self.running[role as usize] += 1;
             let shard = entry.shard.take().unwrap_or_else(|| Box::new(Shard::new(role, installation.clone())));
@@ -138,12 +144,13 @@ impl Scheduler {
     pub(crate) fn finish(&mut self, Compiled { job, mut results }: Compiled) -> Results {
         let Job { namespace, role, shard, .. } = job;
         self.running[role as usize] -= 1;
-        if !results.shared.is_empty() {
-            self.inputs(&namespace, role.other()).shared.extend(std::mem::take(&mut results.shared));
+        if let Some(other) = role.other().filter(|_| !results.shared.is_empty()) {
+            self.inputs(&namespace, other).shared.extend(std::mem::take(&mut results.shared));
         }
         let entries = self.namespaces.entry(namespace.clone()).or_default();
-        let other = &mut entries[role.other() as usize];
-        other.has_yielded = other.waiting.is_some();
+        if let Some(other) = role.other().map(|other| &mut entries[other as usize]) {
+            other.has_yielded = other.waiting.is_some();
+        }
         let own = &mut entries[role as usize];
         (own.shard, own.running) = (Some(shard), None);
         for (key, _) in own.waiting.iter().flat_map(|inputs| &inputs.objects).filter(|(_, edit)| edit.removed) {
@@ -162,13 +169,16 @@ impl Scheduler {
     }
 
     pub(crate) fn unload(&mut self, key: &Key) -> bool {
-        let Some(entries) = self.namespaces.get_mut(&key.namespace) else { return true };
+        let homes = [&key.namespace, Role::Gateways.home(&key.namespace)];
         let is_unread = |entry: &Entry| entry.is_idle() && entry.shard.as_ref().is_none_or(|shard| !shard.reads(key));
-        if !entries.iter().all(is_unread) {
+        if !homes.iter().filter_map(|home| self.namespaces.get(*home)).flatten().all(is_unread) {
             return false;
         }
-        entries.iter_mut().flat_map(|entry| &mut entry.shard).for_each(|shard| shard.unload(key));
-        self.forget_if_empty(&key.namespace);
+        for home in homes {
+            let entries = self.namespaces.get_mut(home).into_iter().flatten();
+            entries.flat_map(|entry| &mut entry.shard).for_each(|shard| shard.unload(key));
+            self.forget_if_empty(home);
+        }
         true
     }
 
@@ -179,9 +189,17 @@ impl Scheduler {
 
     /// Whether an object has an edit that no finished job has seen.
     pub(crate) fn is_pending(&self, key: &Key) -> bool {
-        let (Some(entries), Some(role)) = (self.namespaces.get(&key.namespace), Role::compiling(key.kind)) else {
-            return false;
+        let entry = |role: Role| Some(&self.namespaces.get(role.home(&key.namespace))?[role as usize]);
+        let is_concerned = |role: &Role| match role {
+            Role::Gateways => Role::reporting(key.kind) == Some(*role),
+            _ => role.compiles(key.kind),
         };
-        entries[role as usize].has_edit_of(key)
+        Role::ALL.into_iter().filter(is_concerned).filter_map(entry).any(|entry| entry.has_edit_of(key))
+    }
+
+    /// The roles that are given objects of a kind.
+    pub(crate) fn roles_given(&self, kind: Kind) -> impl Iterator<Item = Role> + use<> {
+        let is_on = self.gateway_settings.is_some();
+        Role::ALL.into_iter().filter(move |role| role.is_given(kind) && (is_on || *role != Role::Gateways))
     }
 }

@@ -46,17 +46,20 @@ pub(crate) fn certificate_entries(secret: &Data) -> Result<Certificate, String> 
 
 /// The certificate in a `kubernetes.io/tls` Secret, if its key fits it.
 pub(crate) fn certificate(view: &View, secret: &NameRef, at: &At) -> Option<Certificate> {
-    let certificate = at.check(certificate_entries(view.data(
+    at.check(checked_certificate(view.data(
         &view.key.sibling(Kind::Secret, &secret.name),
         &["tls.crt", "tls.key"],
         at,
-    )?))?;
-    let chain = at.check(certificates(&certificate.chain_pem).map_err(|error| format!("tls.crt: {error}")))?;
-    let key = PrivateKeyDer::from_pem_slice(&certificate.key_pem.as_ref()?.value);
-    let key = at.check(key.map_err(|_| "tls.key holds no PEM private key"))?;
+    )?))
+}
+
+pub(crate) fn checked_certificate(secret: &Data) -> Result<Certificate, String> {
+    let certificate = certificate_entries(secret)?;
+    let chain = certificates(&certificate.chain_pem).map_err(|error| format!("tls.crt: {error}"))?;
+    let key = certificate.key_pem.as_ref().and_then(|key| PrivateKeyDer::from_pem_slice(&key.value).ok());
+    let key = key.ok_or("tls.key holds no PEM private key")?;
     let pair = rustls::sign::CertifiedKey::from_der(chain, key, &rustls::crypto::aws_lc_rs::default_provider());
-    at.check(pair.map_err(|error| format!("tls.key does not fit tls.crt: {error}")))?;
-    Some(certificate)
+    pair.map(|_| certificate).map_err(|error| format!("tls.key does not fit tls.crt: {error}"))
 }
 
 /// Whether the certificate is valid for a host, or for the hosts of a wildcard.

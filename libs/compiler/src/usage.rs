@@ -68,6 +68,7 @@ pub(crate) fn compile_plan(
         refuse_without_store: spec.on_store_failure == StoreFailure::Refuse,
         created: object.created,
     };
+    output.claims.push(Claim::Served(view.key.clone()));
     output.publish(Node::named(part_name(view.key), view.namespace(), item::Kind::Plan(plan)));
 }
 

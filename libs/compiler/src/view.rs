@@ -2,21 +2,26 @@
 
 use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap, HashSet};
+use std::hash::Hash;
 use std::sync::Arc;
 
+use portico_crds::gateway_api::Parsed;
 use portico_crds::{Data, Key, KeyRef, Kind, Spec, TextSource};
 
 use crate::diagnostic::{At, Report, Severity};
+use crate::gateway_settings::GatewaySettings;
+use crate::gateway_status::GatewayStatus;
 use crate::input::{Digest, Environment, Installation, Object, ServiceEndpoints};
 use crate::members::Members;
 use crate::node::{DomainPart, Node};
 use crate::release::Release;
+use crate::route_rules::RouteRules;
 use crate::stored::Stored;
 
 /// Something that objects assert, and that others look up or compete for. The first field is the namespace.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Claim {
-    /// An API's host on the base domain, which has the namespace in it.
+    /// An API's host on the base domain, which has the namespace in it. In the shared shard, a DomainName's host.
     Host(String),
     StageName(Key, String),
     Alias(String, String),
@@ -32,19 +37,40 @@ pub(crate) enum Claim {
     Chunk(Key, String),
     /// An ApiRevision belongs to this API.
     History(Key),
+    /// This UsagePlan or WebAcl has a part.
+    Served(Key),
+    /// A ReferenceGrant allows this reference.
+    Grant(String),
+    /// A listener has this port, protocol or hostname.
+    Listener(String),
+    /// A route is attached to this parent's named listener, or a ListenerSet to this Gateway.
+    Attached(Key, Option<String>),
+    /// A route calls this port of a Service.
+    Calls(Key, u16),
+    /// A route calls the first, a Service, through the second, a Gateway.
+    Reaches(Key, Key),
+    /// A BackendTLSPolicy is for this Service, or for its named port.
+    Secures(Key, Option<String>),
 }
 
 impl Claim {
     /// Whether the namespace's other shard reads it. That has the claimants' keys, and not the objects.
     pub(crate) fn is_shared(&self) -> bool {
         matches!(self, Self::Alias(..) | Self::Covers(_) | Self::Serves(_))
+            || matches!(self, Self::Served(key) if key.kind == Kind::UsagePlan)
     }
 
     pub(crate) fn topic(&self) -> Topic {
         match self {
             Self::Alias(namespace, _) => Topic::Aliases(namespace.clone()),
+            Self::Calls(service, _) | Self::Reaches(service, _) => Topic::Callers(service.clone()),
             _ => Topic::Claim(self.clone()),
         }
+    }
+
+    /// Whether others ask only if anyone makes it, and never who.
+    pub(crate) fn is_anonymous(&self) -> bool {
+        matches!(self, Self::Grant(_) | Self::Attached(..) | Self::Calls(..) | Self::Reaches(..))
     }
 }
 
@@ -56,7 +82,9 @@ pub(crate) enum Topic {
     /// Which Backend holds each alias in a namespace. An API may look for thousands, so they are one topic.
     Aliases(String),
     Release(Key),
-    /// Of the Service with this name.
+    /// The ports at which a Service is called, and the Gateways through which.
+    Callers(Key),
+    /// Of the Service with this name, or in the shared shard with this part name.
     Endpoints(String),
     Environment,
 }
@@ -71,6 +99,8 @@ pub(crate) struct World {
     pub(crate) members: HashMap<Key, Members>,
     /// The objects that make each claim, by age.
     pub(crate) claims: HashMap<Claim, BTreeSet<(i64, Key)>>,
+    /// The claims to call each Service.
+    pub(crate) callers: HashMap<Key, BTreeSet<Claim>>,
     /// Goes up whenever a claim to an alias changes.
     pub(crate) aliases_version: u64,
     /// Each API's newest valid revision.
@@ -79,6 +109,43 @@ pub(crate) struct World {
     pub(crate) external_names: HashMap<String, String>,
     /// Why each of these DomainNames may not have its host.
     pub(crate) host_conflicts: HashMap<Key, String>,
+    pub(crate) gateway_settings: Option<Arc<GatewaySettings>>,
+    pub(crate) route_rules: HashMap<Key, Arc<RouteRules>>,
+}
+
+impl World {
+    /// Gives how many made the claim before, and how many do now.
+    pub(crate) fn set_claim(&mut self, claim: &Claim, claimant: (i64, Key), is_made: bool) -> (usize, usize) {
+        let counts = set_member(&mut self.claims, claim, claimant, is_made);
+        match claim {
+            Claim::Alias(..) => self.aliases_version += 1,
+            Claim::Calls(service, _) | Claim::Reaches(service, _) => {
+                set_member(&mut self.callers, service, claim.clone(), counts.1 > 0);
+            }
+            _ => {}
+        }
+        counts
+    }
+}
+
+/// Gives the set's size before and after.
+fn set_member<K: Clone + Eq + Hash, T: Ord>(
+    sets: &mut HashMap<K, BTreeSet<T>>,
+    key: &K,
+    member: T,
+    is_member: bool,
+) -> (usize, usize) {
+    let set = sets.entry(key.clone()).or_default();
+    let before = set.len();
+    match is_member {
+        true => set.insert(member),
+        false => set.remove(&member),
+    };
+    let now = set.len();
+    if now == 0 {
+        sets.remove(key);
+    }
+    (before, now)
 }
 
 /// What compiling one object gave.
@@ -86,6 +153,9 @@ pub(crate) struct World {
 pub(crate) struct Output {
     pub(crate) nodes: Vec<Arc<Node>>,
     pub(crate) domain: Option<DomainPart>,
+    pub(crate) route_rules: Option<Arc<RouteRules>>,
+    /// None for an object of the Gateway API that is not this installation's.
+    pub(crate) gateway_status: Option<GatewayStatus>,
     pub(crate) claims: Vec<Claim>,
     /// For the object; its generation is filled in afterwards.
     pub(crate) report: Report,
@@ -141,6 +211,38 @@ impl<'a> View<'a> {
 
     pub(crate) fn sibling(&self, kind: Kind, name: &str) -> Option<&'a Arc<Stored>> {
         self.object(&self.key.sibling(kind, name))
+    }
+
+    /// One of the Gateway API's objects, a Service or a Namespace.
+    pub(crate) fn parsed(&self, key: &Key) -> Option<&'a Parsed> {
+        match self.object(key)?.spec()? {
+            Spec::GatewayApi(parsed) => Some(parsed),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn gateway_settings(&self) -> Option<&'a GatewaySettings> {
+        self.world.gateway_settings.as_deref()
+    }
+
+    /// Those of the route being linked. A change to them always links it again.
+    pub(crate) fn route_rules(&self) -> Option<&'a RouteRules> {
+        self.world.route_rules.get(self.key).map(|rules| &**rules)
+    }
+
+    fn callers(&self, service: &Key) -> impl Iterator<Item = &'a Claim> + use<'a> {
+        self.read(Topic::Callers(service.clone()));
+        self.world.callers.get(service).into_iter().flatten()
+    }
+
+    /// Those of the Service being compiled that routes call.
+    pub(crate) fn called_ports(&self) -> impl Iterator<Item = u16> + use<'a> {
+        self.callers(self.key).filter_map(|claim| if let Claim::Calls(_, port) = claim { Some(*port) } else { None })
+    }
+
+    pub(crate) fn gateways_reaching(&self, service: &Key) -> impl Iterator<Item = &'a Key> + use<'a> {
+        self.callers(service)
+            .filter_map(|claim| if let Claim::Reaches(_, gateway) = claim { Some(gateway) } else { None })
     }
 
     /// The Routes and Models of the API being compiled. A change to one always recompiles its API.

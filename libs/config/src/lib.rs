@@ -12,6 +12,10 @@ pub mod vocabulary;
 #[allow(clippy::all, unreachable_pub)]
 mod generated {
     tonic::include_proto!("portico.v1");
+
+    pub mod gateway_api {
+        tonic::include_proto!("portico.v1.gateway_api");
+    }
 }
 
 pub use generated::*;

@@ -50,7 +50,7 @@ pub use format::Format;
 pub use function::{Code, Function, Variable};
 pub use function_pods::{FunctionPods, ImagePattern};
 pub use imported::Imported;
-pub use manifests::{Manifest, read_manifests, write_manifests};
+pub use manifests::{Manifest, read_gateway_manifests, read_manifests, write_manifests};
 pub use names::{is_object_name, slug};
 pub use needs::{stands_for, still_needed};
 use options::Extent;

@@ -2,7 +2,7 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use portico_crds::{API_VERSION, Data, GROUP, Key, Kind, Malformed, Resource, Spec};
+use portico_crds::{API_VERSION, Data, GROUP, Key, Kind, Malformed, Resource, Spec, gateway_api};
 use serde_json::{Map, Value, json};
 
 use crate::report::Problems;
@@ -26,17 +26,25 @@ pub fn read_manifests(file: &File, namespace: &str) -> (Vec<Manifest>, Vec<Probl
     for (key, at) in &file.parsed.duplicates {
         problems.error(at, format!("`{key}` is written twice here"));
     }
-    let mut manifests = Vec::new();
-    for root in &file.parsed.documents {
-        let is_list = root.text_of("kind").is_some_and(|kind| kind.ends_with("List")) && root.child("items").is_some();
-        let objects = if is_list { root.items_of("items") } else { std::slice::from_ref(root) };
-        manifests.extend(objects.iter().filter_map(|object| manifest(object, namespace, &problems)));
-    }
-    (manifests, problems.into_list())
+    let read = |object| manifest(object, kind(object, &problems)?, namespace, &problems);
+    (objects(file).filter_map(read).collect(), problems.into_list())
 }
 
-fn manifest(object: &Node, namespace: &str, problems: &Problems) -> Option<Manifest> {
-    let kind = kind(object, problems)?;
+/// The Gateway API's objects, and the Services and Namespaces that those may refer to.
+pub fn read_gateway_manifests(file: &File, namespace: &str) -> (Vec<Manifest>, Vec<Problem>) {
+    let problems = Problems::default();
+    let read = |object| manifest(object, gateway_kind(object, &problems)?, namespace, &problems);
+    (objects(file).filter_map(read).collect(), problems.into_list())
+}
+
+fn objects(file: &File) -> impl Iterator<Item = &Node> {
+    file.parsed.documents.iter().flat_map(|root| {
+        let is_list = root.text_of("kind").is_some_and(|kind| kind.ends_with("List")) && root.child("items").is_some();
+        if is_list { root.items_of("items") } else { std::slice::from_ref(root) }
+    })
+}
+
+fn manifest(object: &Node, kind: Kind, namespace: &str, problems: &Problems) -> Option<Manifest> {
     let Some(name) = object.dig(&["metadata", "name"]) else {
         problems.error(object, format!("this {kind} has no metadata.name"));
         return None;
@@ -45,10 +53,19 @@ fn manifest(object: &Node, namespace: &str, problems: &Problems) -> Option<Manif
     for name in [name].into_iter().chain(own_namespace).filter(|name| !name.as_str().is_some_and(is_object_name)) {
         problems.error(name, "a name has lower-case letters, digits, `-` and `.`, and at most 253 of them");
     }
-    let key = Key::new(kind, own_namespace.and_then(Node::as_str).unwrap_or(namespace), name.as_str()?);
+    let namespace = own_namespace.and_then(Node::as_str).unwrap_or(namespace);
+    let key = Key::new(
+        kind,
+        if matches!(kind, Kind::Namespace | Kind::GatewayClass) { "" } else { namespace },
+        name.as_str()?,
+    );
     let spec = match kind {
         Kind::Secret => Ok(data(object, "data", "stringData", problems)),
         Kind::ConfigMap => Ok(data(object, "binaryData", "data", problems)),
+        Kind::Namespace => {
+            Spec::parse(kind, &object.dig(&["metadata", "labels"]).map(Node::to_json).unwrap_or_default())
+        }
+        Kind::Service => Spec::parse(kind, &routable(&object.get("spec").map(Node::to_json).unwrap_or_default())),
         _ => {
             const FIELDS: [&str; 5] = ["apiVersion", "kind", "metadata", "spec", "status"];
             for (field, value) in object.members().filter(|(field, _)| !FIELDS.contains(field)) {
@@ -77,7 +94,7 @@ fn kind(object: &Node, problems: &Problems) -> Option<Kind> {
     let is_custom = kind.is_some_and(|kind| Kind::custom().any(|custom| custom == kind));
     let group = version.split('/').next().unwrap_or_default().to_ascii_lowercase();
     match version {
-        "v1" if !is_custom => return kind,
+        "v1" if !is_custom => return kind.filter(|kind| matches!(kind, Kind::Secret | Kind::ConfigMap)),
         API_VERSION if is_custom => return kind,
         API_VERSION => problems.unknown(object.get("kind")?, "kind", name, Kind::custom().map(Kind::as_str)),
         // Skipping a misspelt Route would let a laxer one take its requests.
@@ -88,6 +105,37 @@ fn kind(object: &Node, problems: &Problems) -> Option<Kind> {
         _ => {}
     }
     None
+}
+
+fn gateway_kind(object: &Node, problems: &Problems) -> Option<Kind> {
+    let (version, name) = (object.text_of("apiVersion")?, object.text_of("kind")?);
+    if version == "v1" {
+        return [Kind::Service, Kind::Namespace].into_iter().find(|kind| kind.as_str() == name);
+    }
+    let (group, kind) = (version.split('/').next()?, gateway_api::KINDS.into_iter().find(|kind| kind.as_str() == name));
+    // Skipping a misspelt route would let a laxer one take its requests.
+    let is_near = |kind: &Kind| strsim::levenshtein(&kind.as_str().to_lowercase(), &name.to_lowercase()) <= 1;
+    if group == gateway_api::GROUP && kind.is_none() && gateway_api::KINDS.iter().any(is_near) {
+        problems.unknown(object.get("kind")?, "kind", name, gateway_api::KINDS.map(Kind::as_str));
+    } else if kind.is_some() && (1..=4).contains(&strsim::levenshtein(group, gateway_api::GROUP)) {
+        let message = format!("there is no apiVersion `{version}` for a {name}");
+        problems.error_with_help(object.get("apiVersion")?, message, format!("use {}/v1", gateway_api::GROUP));
+    }
+    kind.filter(|_| group == gateway_api::GROUP)
+}
+
+/// What a route needs of a Service's spec.
+fn routable(spec: &Value) -> Value {
+    let is_tcp = |port: &&Value| port["protocol"].as_str().is_none_or(|protocol| protocol == "TCP");
+    let port = |port: &Value| {
+        let target = port["targetPort"].as_u64();
+        json!({"port": port["port"], "name": port["name"], "appProtocol": port["appProtocol"], "targetPort": target})
+    };
+    let ports: Value = spec["ports"].as_array().into_iter().flatten().filter(is_tcp).map(port).collect();
+    let mut routable =
+        json!({"ports": ports, "externalName": (spec["type"] == "ExternalName").then(|| &spec["externalName"])});
+    prune_nulls(&mut routable);
+    routable
 }
 
 fn data(object: &Node, encoded: &str, plain: &str, problems: &Problems) -> Spec {

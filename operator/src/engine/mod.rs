@@ -9,21 +9,23 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use kube::Client;
-use portico_compiler::{Compiled, Compiler, Environment, Job};
+use portico_compiler::{Compiled, Compiler, Environment, GatewaySettings, Job};
 use portico_config::{FLEET_PART, Fleet, Part, Sealed, Update, item};
 use portico_control::Hub;
-use portico_crds::Kind;
+use portico_crds::gateway_api::Content;
+use portico_crds::{Key, Kind, Resource};
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::task::{JoinSet, block_in_place};
 
-use crate::Options;
 use crate::admin::Health;
 use crate::closed_ports::ClosedPorts;
 use crate::isolation::Isolation;
-use crate::records::{Records, Writer};
+use crate::records::{GatewayServices, Gateways, Records, Writer};
 use crate::referenced::Referenced;
+use crate::routable::RoutableService;
 use crate::services::Services;
 use crate::watch::{Batch, Change};
+use crate::{Features, GatewayApi, Options};
 
 /// How long to wait for the rest of a burst.
 const GATHER: Duration = Duration::from_millis(1);
@@ -35,6 +37,7 @@ const PEER_PORT: &str = "peer";
 pub(crate) struct Engine {
     options: Arc<Options>,
     compiler: Compiler,
+    has_gateway_api: bool,
     /// Each with how long it took. The compiler limits how many there are.
     jobs: JoinSet<(anyhow::Result<Compiled>, Duration)>,
     /// Tests replace this, to hold a job open.
@@ -60,23 +63,33 @@ impl Engine {
         client: Client,
         options: Arc<Options>,
         referenced: Arc<Referenced>,
-        isolation: Option<Isolation>,
+        features: Features,
         hub: Arc<Hub>,
         health: Arc<Health>,
     ) -> Self {
+        let installation = options.installation.clone();
+        let (compiler, gateways) = match features.gateway_api {
+            None => (Compiler::new(installation), None),
+            Some(GatewayApi { controller_name, service }) => {
+                let settings = GatewaySettings::in_cluster(&controller_name, &options.namespace, &options.name);
+                let services = GatewayServices::new(settings.clone(), service);
+                (Compiler::with_gateway_api(installation, settings), Some(Gateways { controller_name, services }))
+            }
+        };
         Self {
-            compiler: Compiler::new(options.installation.clone()),
+            compiler,
+            has_gateway_api: gateways.is_some(),
             jobs: JoinSet::new(),
             before_job: Arc::new(|_| {}),
             referenced,
-            isolation,
+            isolation: features.strict_isolation.map(|strict| Isolation::new(strict, options.gateway_services())),
             services: Services::default(),
             closed_ports: ClosedPorts::default(),
             fleet_secret: Vec::new(),
             fleet_version: None,
             fleet_is_stale: true,
             unpublished: Update::default(),
-            records: Records::default(),
+            records: Records::with_gateways(gateways),
             writer: Writer::new(client, &options.pod_name, health.clone()),
             options,
             hub,
@@ -150,13 +163,27 @@ impl Engine {
                         None => self.compiler.remove(&key),
                     }
                 }
-                Change::Service(name, facts) => self.services.set_service(name, facts),
+                Change::Service(name, mut facts) => {
+                    let routable = facts.as_mut().map(|facts| std::mem::take(&mut facts.routable));
+                    if self.has_gateway_api {
+                        self.apply_routable(Key::new(Kind::Service, &*name.0, &*name.1), routable);
+                    }
+                    self.services.set_service(name, facts.map(|facts| *facts));
+                }
                 Change::Slice(name, facts) => self.services.set_slice(name, facts),
                 Change::Pod(name, facts) => {
                     self.isolation.iter_mut().for_each(|isolation| isolation.set_pod(&name, facts.as_ref()));
                 }
                 Change::FleetSecret(secret) => (self.fleet_secret, self.fleet_is_stale) = (secret, true),
             }
+        }
+    }
+
+    fn apply_routable(&mut self, key: Key, service: Option<RoutableService>) {
+        self.records.observe_service(&key, service.as_ref());
+        match service {
+            Some(service) => self.compiler.upsert(Resource { key, spec: Content::Service(service.spec).into() }.into()),
+            None => self.compiler.remove(&key),
         }
     }
 
@@ -224,6 +251,7 @@ impl Engine {
             changes.revisions.iter().for_each(|(api, revision)| isolation.observe_revision(api, revision.as_deref()));
         }
         self.hub.publish(std::mem::take(&mut changes.update));
+        self.records.gateways_compiled(&changes, &self.compiler);
         self.records.compiled(changes, Instant::now());
     }
 

@@ -12,8 +12,8 @@ use crate::watch::Observed;
 const GIVE_UP: Duration = Duration::from_secs(120);
 
 fn put(key: Key, spec: Spec) -> Change {
-    let object = Resource { key: key.clone(), spec }.into();
-    Change::Object(key, Some(Box::new(Observed { object, uid: String::new(), resource_version: String::new() })))
+    let object = portico_compiler::Object::from(Resource { key: key.clone(), spec });
+    Change::Object(key, Some(Box::new(Observed::from(object))))
 }
 
 fn object(kind: Kind, namespace: &str, spec: Value) -> Change {
@@ -45,7 +45,7 @@ fn tenant(namespace: &str) -> [Change; 6] {
         put(Key::new(Kind::Secret, namespace, "a"), Spec::Data(Data([("value".into(), "key".into())].into()))),
         object(Kind::ApiKey, namespace, json!({"secretRef": {"name": "a", "key": "value"}})),
         object(Kind::Backend, namespace, json!({"service": {"name": "a", "port": 80}})),
-        Change::Service((namespace.into(), "a".into()), Some(service.into())),
+        Change::Service((namespace.into(), "a".into()), Some(Box::new(service.into()))),
         endpoint(namespace, "10.0.0.1"),
     ]
 }
@@ -76,7 +76,8 @@ impl Replica {
         let client = kube::Config::new(format!("http://{unused}").parse().unwrap()).try_into().unwrap();
         let (hub, (hold, held)) = (Arc::<Hub>::default(), mpsc::unbounded_channel());
         let (referenced, _) = Referenced::new(["slow", "other"].map(|tenant| Key::new(Kind::Secret, tenant, "a")));
-        let mut engine = Engine::new(client, options.into(), referenced, None, hub.clone(), Arc::default());
+        let mut engine =
+            Engine::new(client, options.into(), referenced, Features::default(), hub.clone(), Arc::default());
         engine.before_job = Arc::new(move |job| {
             if is_held(job) {
                 let (release, released) = oneshot::channel();

@@ -1,6 +1,9 @@
 //! What the leader writes to the cluster, and when. Only [`Writer`] does any I/O.
 
 mod fleet;
+mod gateway_services;
+mod gateway_status;
+mod gateways;
 mod history;
 mod status;
 #[cfg(test)]
@@ -14,9 +17,12 @@ use std::time::{Duration, Instant};
 
 use portico_compiler::{Changes, Compiler, Diagnostic, Report, Revision};
 use portico_control::Progress;
-use portico_crds::{ApiRef, Key, Kind, Spec, Status};
+use portico_crds::{ApiRef, Key, Kind, Spec, Status, gateway_api};
+use serde_json::value::RawValue;
 
 use self::fleet::Fleet;
+pub(crate) use self::gateway_services::GatewayServices;
+pub(crate) use self::gateways::Gateways;
 use self::history::History;
 pub(crate) use self::writer::Writer;
 use self::writer::{GeneratedSecret, Outcome, Owner, Write};
@@ -47,6 +53,7 @@ struct Record {
     is_new: bool,
     resource_version: String,
     status: Status,
+    shared_status: Option<Box<RawValue>>,
     report: Option<Arc<Report>>,
     /// What strict isolation keeps it from calling.
     refusal: Option<Diagnostic>,
@@ -102,6 +109,9 @@ pub(crate) struct Records {
     /// The objects that have an obstacle.
     broken: HashSet<Key>,
     history: History,
+    gateways: Option<Gateways>,
+    /// The uid of each GatewayClass.
+    classes: HashMap<String, String>,
     /// The APIs that are being edited.
     bursts: HashMap<Key, Burst>,
     fleet: Fleet,
@@ -133,13 +143,13 @@ impl Records {
             self.stages.remove(&list);
         }
         match (key.kind, observed) {
-            (Kind::Secret | Kind::ConfigMap, _) => {}
-            (_, Some(Observed { object, uid, resource_version })) => {
+            (Kind::Secret | Kind::ConfigMap | Kind::Namespace | Kind::ReferenceGrant, _) => {}
+            (_, Some(Observed { object, uid, resource_version, shared_status })) => {
                 let record = self.objects.entry(key.clone()).or_default();
                 record.is_new |= (&record.uid, record.created) != (uid, object.created);
                 record.created = object.created;
                 (record.uid, record.resource_version) = (uid.clone(), resource_version.clone());
-                record.status = object.status.clone();
+                (record.status, record.shared_status) = (object.status.clone(), shared_status.clone());
                 record.directives = object.spec.as_ref().map(Directives::from).unwrap_or_default();
                 self.due.insert(key.clone());
             }
@@ -147,6 +157,10 @@ impl Records {
                 self.objects.remove(key);
                 self.due.remove(key);
             }
+        }
+        if key.kind == Kind::GatewayClass {
+            self.classes.remove(&key.name);
+            self.classes.extend(observed.map(|observed| (key.name.clone(), observed.uid.clone())));
         }
         if key.kind == Kind::ApiRevision {
             self.due.extend(self.history.observe(key, observed));
@@ -206,7 +220,8 @@ impl Records {
     pub(crate) fn tick(&mut self, progress: Progress, leading: bool, now: Instant) -> Duration {
         let needs_resync = self.fleet.update(progress, now);
         if leading && (needs_resync || !self.leading) {
-            self.backlog = self.objects.keys().cloned().collect();
+            let services = self.gateways.iter().flat_map(|gateways| gateways.services.keys());
+            self.backlog = self.objects.keys().chain(services).cloned().collect();
         }
         self.leading = leading;
         self.written.retain(|_, until| *until > now);
@@ -249,6 +264,9 @@ impl Records {
 
     /// False if there is more to do later.
     fn plan_object(&mut self, key: &Key, compiler: &Compiler, now: Instant, writes: &mut Vec<Write>) -> bool {
+        if key.kind == Kind::Service {
+            return self.plan_service(key, writes);
+        }
         let Some(record) = self.objects.get_mut(key) else { return true };
         record.is_new &= compiler.is_pending(key);
         if record.is_new {
@@ -256,6 +274,9 @@ impl Records {
         }
         let record = &self.objects[key];
         let Some(mut report) = record.report.clone() else { return true };
+        if key.kind.group() == gateway_api::GROUP {
+            return self.plan_gateway_status(key, &report, compiler, writes);
+        }
         if let Some(refusal) = &record.refusal {
             Arc::make_mut(&mut report).diagnostics.push(refusal.clone());
         }

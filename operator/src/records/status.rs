@@ -10,25 +10,32 @@ use super::fleet::{Fleet, SLOW};
 
 /// Objects that are applied together arrive one by one, and the first are at fault until the rest follow.
 const FAULT_DELAY: Duration = Duration::from_millis(300);
-const MOST_MESSAGE_BYTES: usize = 4096;
+pub(super) const MOST_MESSAGE_BYTES: usize = 4096;
 const MOST_WARNINGS: usize = 20;
 
 /// Whether an object is served, and why.
 pub(super) struct Verdict {
     pub(super) ready: bool,
     reason: &'static str,
-    message: String,
+    pub(super) message: String,
     /// How long this must have been so before it is written.
     pub(super) delay: Duration,
     /// Whether it deserves an Event.
     pub(super) emits_event: bool,
 }
 
+impl Verdict {
+    pub(super) fn is_rejection(&self) -> bool {
+        self.reason == "Rejected"
+    }
+}
+
+fn unready(reason: &'static str, message: &str, delay: Duration, emits_event: bool) -> Option<Verdict> {
+    Some(Verdict { ready: false, reason, message: cut(message, MOST_MESSAGE_BYTES), delay, emits_event })
+}
+
 /// None while it is too early to say.
 pub(super) fn judge(report: &Report, fleet: &Fleet) -> Option<Verdict> {
-    let unready = |reason, message: &str, delay, emits_event| {
-        Some(Verdict { ready: false, reason, message: cut(message, MOST_MESSAGE_BYTES), delay, emits_event })
-    };
     if let Some(obstacle) = report.obstacle() {
         let mut message = obstacle.to_string();
         let errors = report.diagnostics.iter().filter(|diagnostic| diagnostic.severity == Severity::Error);
@@ -37,6 +44,11 @@ pub(super) fn judge(report: &Report, fleet: &Fleet) -> Option<Verdict> {
         }
         return unready(obstacle.reason, &message, FAULT_DELAY, obstacle.severity == Severity::Error);
     }
+    judge_parts(report, fleet)
+}
+
+/// The same, by the pods' progress alone.
+pub(super) fn judge_parts(report: &Report, fleet: &Fleet) -> Option<Verdict> {
     let behind = || report.parts.iter().filter_map(|part| Some((part, fleet.behind(part)?)));
     if let Some((part, lag, why)) = behind().find_map(|(part, lag)| Some((part, lag, lag.rejection.as_ref()?))) {
         return unready("Rejected", &format!("pod {} rejected {part}: {why}", lag.node), Duration::ZERO, true);

@@ -57,7 +57,7 @@ impl Replica {
     fn see(&mut self, object: Object) {
         self.version += 1;
         self.objects.insert(object.key.clone(), object.clone());
-        let observed = Observed { object, uid: "uid".into(), resource_version: self.version.to_string() };
+        let observed = Observed { uid: "uid".into(), resource_version: self.version.to_string(), ..object.into() };
         self.records.observe(&observed.object.key, Some(&observed));
         self.compiler.upsert(observed.object);
     }
@@ -89,7 +89,7 @@ impl Replica {
                     self.records.observe(&key, None);
                     self.compiler.remove(&key);
                 }
-                Write::GenerateKey { .. } => panic!("nothing asked for a key"),
+                other => panic!("nothing asked for {other:?}"),
             }
         }
         count

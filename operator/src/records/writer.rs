@@ -3,14 +3,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use k8s_openapi::api::core::v1::{ObjectReference, Secret};
+use k8s_openapi::api::core::v1::{ObjectReference, Secret, Service};
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::OwnerReference;
 use kube::api::{DeleteParams, DynamicObject, ObjectMeta, Patch, PatchParams, PostParams};
 use kube::runtime::events::{Event, EventType, Recorder, Reporter};
 use kube::{Api, Client};
 use portico_compiler::Revision;
 use portico_crds::{API_VERSION, Key, Kind, Status};
-use serde_json::json;
+use serde_json::{Value, json};
 use tokio::task::JoinSet;
 
 use super::status::{cut, ready_condition};
@@ -48,6 +48,13 @@ pub(crate) enum Write {
         status: Box<Status>,
         event: bool,
     },
+    /// These fields of a status that other controllers write to as well. It fails likewise.
+    SharedStatus {
+        key: Key,
+        resource_version: String,
+        fields: Value,
+    },
+    Service(Key, Box<Service>),
     Revision {
         owner: Owner,
         revision: Arc<Revision>,
@@ -66,7 +73,7 @@ impl Write {
             Self::Status { object, .. } => object.key.clone(),
             Self::Revision { owner, revision } => owner.key.sibling(Kind::ApiRevision, revision.name()),
             Self::GenerateKey { owner, secret } => owner.key.sibling(Kind::Secret, &secret.name),
-            Self::Delete(key) => key.clone(),
+            Self::SharedStatus { key, .. } | Self::Service(key, _) | Self::Delete(key) => key.clone(),
         }
     }
 }
@@ -136,6 +143,16 @@ impl Cluster {
                 if event {
                     self.warn(&object, &status).await?;
                 }
+            }
+            Write::SharedStatus { key, resource_version, fields } => {
+                let patch = json!({"metadata": {"resourceVersion": resource_version}, "status": fields});
+                let params = PatchParams { field_manager: Some(MANAGER.into()), ..PatchParams::default() };
+                let api = Manifest::api(&self.client, key.kind, Some(&key.namespace));
+                api.patch_status(&key.name, &params, &Patch::Merge(patch)).await?;
+            }
+            Write::Service(key, service) => {
+                let api = Api::<Service>::namespaced(self.client.clone(), &key.namespace);
+                api.patch(&key.name, &PatchParams::apply(MANAGER).force(), &Patch::Apply(service)).await?;
             }
             Write::Revision { owner, revision } => {
                 let resource = api_resource(Kind::ApiRevision);

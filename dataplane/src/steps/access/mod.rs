@@ -16,7 +16,7 @@ use std::time::Instant;
 use portico_config::ApiKind;
 use portico_java_regex::JavaRegex;
 
-pub(crate) use self::api_key::check_api_key;
+pub(crate) use self::api_key::{check_api_key, check_key_of_plan};
 pub(crate) use self::endpoint::{admit_at_endpoint, has_endpoint_policies};
 pub(crate) use self::policy::require as require_permission;
 use crate::config::{AuthorizerKind, Route};

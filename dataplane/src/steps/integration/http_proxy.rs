@@ -24,7 +24,7 @@ pub(super) async fn call(
     route: &Route,
     started: Instant,
 ) -> Outcome<Response<Body>> {
-    let body = match std::mem::replace(&mut exchange.payload, Payload::Read(Body::default())) {
+    let body = match std::mem::take(&mut exchange.payload) {
         Payload::Read(body) => body,
         Payload::Unread(incoming) => Body::stream(Lingering(Some(incoming))),
     };

@@ -18,7 +18,7 @@ use portico_config::mapping::Place;
 use portico_config::term::Source;
 
 pub(crate) use self::outbound::Outbound;
-pub(crate) use self::send::fetch;
+pub(crate) use self::send::{declare_empty_body, fetch};
 use crate::body::Body;
 use crate::config::Route;
 use crate::error::{Outcome, ResponseType};

@@ -16,7 +16,7 @@ use crate::headers::REQUEST_ID;
 use crate::text::header_text;
 use crate::upstream::{Client, HeadNames, ResponseBody};
 
-fn declare_empty_body(request: &mut Request<Body>) {
+pub(crate) fn declare_empty_body(request: &mut Request<Body>) {
     if request.body().len() == Some(0) && matches!(*request.method(), Method::POST | Method::PUT | Method::PATCH) {
         request.headers_mut().insert(header::CONTENT_LENGTH, 0.into());
     }

@@ -2,16 +2,15 @@
 
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
-use std::time::Duration;
 
 use bytes::Bytes;
 use http_body::{Body as _, Frame, SizeHint};
 use portico_lambda::stream::{Decoder, Event};
-use tokio::time::{Instant, Sleep};
 
 use crate::body::{Body, BoxError};
 use crate::config::Route;
 use crate::exchange::Exchange;
+use crate::timed_body;
 use crate::upstream::ResponseBody;
 
 type Polled = Poll<Option<Result<Frame<Bytes>, BoxError>>>;
@@ -102,64 +101,7 @@ pub(super) fn timed(
     exchange: &Exchange,
     route: &Route,
 ) -> Body {
-    let end = Instant::from(exchange.started + route.integration.timeout);
+    let end = exchange.started + route.integration.timeout;
     let idle = route.integration.idle_timeout.unwrap_or(route.integration.timeout);
-    Body::stream(Timed {
-        body,
-        end,
-        idle,
-        timer: Box::pin(tokio::time::sleep_until(end)),
-        waiting: false,
-        failure: None,
-    })
-}
-
-struct Timed<B> {
-    body: B,
-    end: Instant,
-    idle: Duration,
-    timer: Pin<Box<Sleep>>,
-    /// Idleness counts from when the backend is asked, so a slow client does not run it up.
-    waiting: bool,
-    failure: Option<BoxError>,
-}
-
-impl<B: http_body::Body<Data = Bytes, Error = BoxError> + Unpin> http_body::Body for Timed<B> {
-    type Data = Bytes;
-    type Error = BoxError;
-
-    fn poll_frame(self: Pin<&mut Self>, context: &mut Context<'_>) -> Polled {
-        let (this, now) = (self.get_mut(), Instant::now());
-        if let Some(failure) = this.failure.take() {
-            return Poll::Ready(Some(Err(failure)));
-        }
-        let failure = match Pin::new(&mut this.body).poll_frame(context) {
-            _ if now >= this.end => "the stream ran past its timeout".into(),
-            Poll::Ready(Some(Err(error))) => error,
-            Poll::Ready(frame) => {
-                this.waiting = false;
-                return Poll::Ready(frame);
-            }
-            Poll::Pending => {
-                if !std::mem::replace(&mut this.waiting, true) {
-                    this.timer.as_mut().reset(this.end.min(now + this.idle));
-                }
-                ready!(this.timer.as_mut().poll(context));
-                "the stream timed out".into()
-            }
-        };
-        // One more turn lets what has already arrived reach the client before the break.
-        tracing::debug!(%failure, "a streamed response broke off");
-        this.failure = Some(failure);
-        context.waker().wake_by_ref();
-        Poll::Pending
-    }
-
-    fn is_end_stream(&self) -> bool {
-        self.failure.is_none() && self.body.is_end_stream()
-    }
-
-    fn size_hint(&self) -> SizeHint {
-        self.body.size_hint()
-    }
+    timed_body::timed(body, end, idle)
 }

@@ -5,16 +5,16 @@ mod spans;
 mod stream;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 
 use http::{Response, StatusCode};
 use portico_config::route_settings::LoggingLevel;
 
+pub(crate) use self::spans::method_facts;
 use crate::body::Body;
-use crate::clock;
-use crate::error::{GatewayError, ResponseType};
+use crate::clock::EverySecond;
+use crate::error::GatewayError;
 use crate::exchange::{Exchange, ExecutionLog};
-use crate::telemetry::{Attribute, Count, LogFacts, Telemetry, Trace};
+use crate::telemetry::{Attribute, LogFacts, Telemetry, Trace};
 
 /// Starts the trace and the execution log, once the route's settings are known.
 pub(crate) fn begin(exchange: &mut Exchange) {
@@ -41,11 +41,7 @@ pub(crate) async fn finish(exchange: &Exchange<'_>, telemetry: &Arc<Telemetry>, 
     let latency = exchange.started.elapsed();
     exchange.measure(|counts| {
         counts.observe(status, latency, integration_latency);
-        match refusal {
-            Some(ResponseType::Throttled) => counts.add(Count::Throttled),
-            Some(ResponseType::QuotaExceeded) => counts.add(Count::QuotaExceeded),
-            _ => {}
-        }
+        refusal.into_iter().for_each(|kind| counts.add_refusal(kind));
     });
     exchange.note_response("Method response", status, response.headers(), Some(response.body()));
     if let Some(invocation) = exchange.test_invocation {
@@ -92,9 +88,8 @@ fn describe<'e>(exchange: &'e Exchange, kind: &str, destination: &str) -> LogFac
 
 /// With no execution log, the cause of a 5XX still reaches the process's own log, at most once a second.
 fn warn_sparingly(exchange: &Exchange, error: &GatewayError) {
-    static NEXT: AtomicU64 = AtomicU64::new(0);
-    let now = clock::coarse_seconds();
-    if NEXT.fetch_max(now + 1, Ordering::Relaxed) <= now {
+    static WARNINGS: EverySecond = EverySecond::new();
+    if WARNINGS.is_due() {
         let (stage, route) = (exchange.stage, exchange.route.map(|route| &*route.key));
         let reason = ExecutionLog::new(exchange, false).reason(error);
         let (namespace, api, stage, id) = (

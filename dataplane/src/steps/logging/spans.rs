@@ -25,7 +25,7 @@ pub(super) fn of(exchange: &Exchange, status: StatusCode, latency: Duration) -> 
 }
 
 /// How a span's name begins, and its attribute. A client can invent methods without end.
-fn method_facts(method: &Method) -> (&str, Attribute) {
+pub(crate) fn method_facts(method: &Method) -> (&str, Attribute) {
     let known = ["GET", "HEAD", "POST", "PUT", "DELETE", "CONNECT", "OPTIONS", "TRACE", "PATCH"];
     let (name, value) =
         if known.contains(&method.as_str()) { (method.as_str(), method.as_str()) } else { ("HTTP", "_OTHER") };

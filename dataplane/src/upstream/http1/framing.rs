@@ -16,7 +16,7 @@ pub(super) enum Framing {
     ChunkSize,
     ChunkData(u64),
     ChunkEnd,
-    /// With their length so far. As on AWS, they go no further.
+    /// With their length so far.
     Trailers(usize),
 }
 
@@ -33,8 +33,12 @@ impl Framing {
         }
     }
 
-    /// None at the end, or if more bytes are needed.
-    pub(super) fn take(&mut self, unread: &mut Bytes) -> Result<Option<Bytes>, Broken> {
+    /// None at the end, or if more bytes are needed. Trailers' lines go into `trailers`, if it is given.
+    pub(super) fn take(
+        &mut self,
+        unread: &mut Bytes,
+        mut trailers: Option<&mut Vec<Bytes>>,
+    ) -> Result<Option<Bytes>, Broken> {
         while !unread.is_empty() {
             *self = match *self {
                 Self::Done => break,
@@ -49,7 +53,13 @@ impl Framing {
                     return Ok(Some(data));
                 }
                 Self::ChunkSize | Self::ChunkEnd | Self::Trailers(_) => match take_line(unread)? {
-                    Some(line) => self.after(&line)?,
+                    Some(line) => {
+                        let next = self.after(&line)?;
+                        if let (Self::Trailers(1..), Some(trailers)) = (next, &mut trailers) {
+                            trailers.push(Bytes::copy_from_slice(&line));
+                        }
+                        next
+                    }
                     None => break,
                 },
             };

@@ -79,7 +79,8 @@ fn parse(bytes: &Bytes, request: &mut Request<Body>) -> Result<Option<(usize, He
     if in_doubt {
         headers.remove(header::CONTENT_LENGTH);
     }
-    stated.hop_by_hop.iter().for_each(|name| drop(headers.remove(name)));
+    let is_new_protocol = |name: &&HeaderName| status == StatusCode::SWITCHING_PROTOCOLS && **name == header::UPGRADE;
+    stated.hop_by_hop.iter().filter(|name| !is_new_protocol(name)).for_each(|name| drop(headers.remove(name)));
     let ends = stated.close || framing == Framing::UntilClosed || status == StatusCode::SWITCHING_PROTOCOLS;
     let mut response = Response::new(());
     (*response.status_mut(), *response.headers_mut()) = (status, headers);

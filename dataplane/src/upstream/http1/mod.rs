@@ -18,7 +18,7 @@ use std::task::{Context, Poll, Waker, ready};
 use std::time::{Duration, Instant};
 
 use bytes::{Bytes, BytesMut};
-use http::{Request, Response};
+use http::{HeaderMap, HeaderName, HeaderValue, Request, Response};
 use http_body::SizeHint;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
@@ -71,6 +71,8 @@ pub(super) struct Connection<S> {
     retires: Option<Instant>,
     /// Whether the response is a success.
     accepted: bool,
+    /// The lines of its trailers. None where, as on AWS, they go no further.
+    trailers: Option<Vec<Bytes>>,
 }
 
 impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
@@ -85,7 +87,30 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
             keeps_alive: false,
             retires: None,
             accepted: false,
+            trailers: None,
         }
+    }
+
+    pub(super) fn with_trailers(self, are_kept: bool) -> Self {
+        Self { trailers: are_kept.then(Vec::new), ..self }
+    }
+
+    pub(super) fn has_trailers(&self) -> bool {
+        self.trailers.as_ref().is_some_and(|lines| !lines.is_empty())
+    }
+
+    /// Once the body has ended. A line that is no header is left out.
+    pub(super) fn take_trailers(&mut self) -> Option<HeaderMap> {
+        let header = |line: Bytes| {
+            let (name, value) = line.split_at(memchr::memchr(b':', &line)?);
+            Some((HeaderName::from_bytes(name).ok()?, HeaderValue::from_bytes(value[1..].trim_ascii()).ok()?))
+        };
+        let lines = std::mem::take(self.trailers.as_mut().filter(|lines| !lines.is_empty())?);
+        Some(lines.into_iter().filter_map(header).collect())
+    }
+
+    pub(super) fn into_stream(self) -> (S, Bytes) {
+        (self.stream, self.unread)
     }
 
     /// Sends a request, and reads its response's head. A streaming body is taken; any other request can be sent again
@@ -96,7 +121,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
         speller: Speller<'_>,
     ) -> Result<Response<()>, Broken> {
         (self.keeps_alive, self.read_bytes) = (true, LEAST_READ_BYTES);
-        self.upload = Some(Upload::new(request, speller)?);
+        self.upload = Some(Upload::new(request, speller));
         poll_fn(|context| self.poll_begin(context)).await?;
         if let Some(upload) = &mut self.upload {
             upload.take_body(request.body_mut());
@@ -127,7 +152,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
     pub(super) fn poll_data(&mut self, context: &mut Context<'_>) -> Poll<Result<Option<Bytes>, Broken>> {
         self.poll_upload(context)?;
         loop {
-            let data = self.framing.take(&mut self.unread)?;
+            let data = self.framing.take(&mut self.unread, self.trailers.as_mut())?;
             if data.is_some() || self.is_done() {
                 return Poll::Ready(Ok(data));
             }
@@ -168,6 +193,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
     /// Ends the exchange, and says whether another may follow: both messages are complete, with nothing after them.
     pub(super) fn finish(&mut self) -> bool {
         self.space = BytesMut::new();
+        self.trailers.iter_mut().for_each(Vec::clear);
         std::mem::take(&mut self.unread).is_empty() && self.keeps_alive && self.is_done() && self.upload.is_none()
     }
 

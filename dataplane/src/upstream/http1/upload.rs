@@ -5,14 +5,13 @@ use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
 use bytes::{Buf, Bytes};
-use http::{Request, header};
-use http_body::Body as _;
+use http::{HeaderMap, Request, header};
+use http_body::{Body as _, Frame};
 use tokio::io::AsyncWrite;
 
-use super::Broken;
 use super::spelling::{HeadNames, Places, Speller};
 use crate::body::{Body, BoxError};
-use crate::headers::usual_spelling;
+use crate::headers::{is_hop_by_hop, usual_spelling};
 
 /// A body up to this size leaves in one write with its head.
 const JOINED_BYTES: usize = 16 * 1024;
@@ -24,13 +23,15 @@ pub(super) struct Upload {
     body: Body,
     /// How much of the declared length has yet to come out of `body`.
     owed: u64,
+    /// The body has no known length, and its last chunk has yet to be made.
+    is_chunking: bool,
 }
 
 impl Upload {
     /// The length is always the body's own, whatever the headers say.
-    pub(super) fn new(request: &Request<Body>, speller: Speller) -> Result<Self, Broken> {
-        let length =
-            request.body().size_hint().exact().ok_or_else(|| Broken::Upload("its length is unknown".into()))?;
+    pub(super) fn new(request: &Request<Body>, speller: Speller) -> Self {
+        let known = request.body().size_hint().exact();
+        let (length, is_chunking) = (known.unwrap_or(0), known.is_none());
         let joined = match request.body() {
             Body::Whole(bytes) if bytes.len() <= JOINED_BYTES => &bytes[..],
             _ => &[],
@@ -49,15 +50,24 @@ impl Upload {
             }
         }
         speller(&mut HeadNames::new(&mut head, &places));
-        if states_length {
+        if is_chunking {
+            append(&mut head, [b"Transfer-Encoding: chunked\r\n"]);
+        } else if states_length {
             append(&mut head, [b"Content-Length: ", itoa::Buffer::new().format(length).as_bytes(), b"\r\n"]);
         }
         append(&mut head, [b"\r\n", joined]);
-        Ok(Self { head, written: 0, data: Bytes::new(), body: Body::default(), owed: length - joined.len() as u64 })
+        Self {
+            head,
+            written: 0,
+            data: Bytes::new(),
+            body: Body::default(),
+            owed: length - joined.len() as u64,
+            is_chunking,
+        }
     }
 
     pub(super) fn take_body(&mut self, body: &mut Body) {
-        if self.owed > 0 {
+        if self.owed > 0 || self.is_chunking {
             self.body = body.duplicate().unwrap_or_else(|| std::mem::take(body));
         }
     }
@@ -82,7 +92,7 @@ impl Upload {
                 ready!(self.poll_head(stream, context))
             } else if !self.data.is_empty() {
                 ready!(poll_some(stream, context, &self.data)).map(|count| self.data.advance(count))
-            } else if self.owed == 0 {
+            } else if self.owed == 0 && !self.is_chunking {
                 return Pin::new(stream).poll_flush(context).map(Ok);
             } else if self.poll_body(context)?.is_ready() {
                 continue;
@@ -100,11 +110,33 @@ impl Upload {
     }
 
     fn poll_body(&mut self, context: &mut Context<'_>) -> Poll<Result<(), BoxError>> {
-        let frame = ready!(Pin::new(&mut self.body).poll_frame(context)).ok_or("it is shorter than its length")??;
-        self.data = frame.into_data().unwrap_or_default();
+        let frame = ready!(Pin::new(&mut self.body).poll_frame(context)).transpose()?;
+        if self.is_chunking {
+            self.is_chunking = frame.as_ref().is_some_and(Frame::is_data);
+            self.data = chunk(frame).into();
+            return Poll::Ready(Ok(()));
+        }
+        self.data = frame.ok_or("it is shorter than its length")?.into_data().unwrap_or_default();
         self.owed = self.owed.checked_sub(self.data.len() as u64).ok_or("it is longer than its length")?;
         Poll::Ready(Ok(()))
     }
+}
+
+/// Trailers, or no frame, make the last one.
+fn chunk(frame: Option<Frame<Bytes>>) -> Vec<u8> {
+    let trailers = match frame.map(Frame::into_data) {
+        Some(Ok(data)) if data.is_empty() => return Vec::new(),
+        Some(Ok(data)) => return [format!("{:x}\r\n", data.len()).as_bytes(), &data, b"\r\n"].concat(),
+        Some(Err(other)) => other.into_trailers().unwrap_or_default(),
+        None => HeaderMap::new(),
+    };
+    let mut last = b"0\r\n".to_vec();
+    let may_trail = |name: &str| !is_hop_by_hop(name) && !matches!(name, "content-length" | "host");
+    for (name, value) in trailers.iter().filter(|(name, _)| may_trail(name.as_str())) {
+        append(&mut last, [name.as_str().as_bytes(), b": ", value.as_bytes(), b"\r\n"]);
+    }
+    append(&mut last, [b"\r\n"]);
+    last
 }
 
 /// With the parts in an array, the copies of fixed size are inlined.

@@ -6,9 +6,12 @@ use std::sync::Arc;
 use portico_crds::{Key, Kind};
 
 use crate::diagnostic::Report;
+use crate::gateway_settings::GatewaySettings;
+use crate::gateway_status::GatewayStatus;
 use crate::input::{Environment, Object, ServiceEndpoints};
 use crate::node::{DomainPart, PartChanges};
 use crate::revision::Revision;
+use crate::route_rules::RouteRules;
 use crate::view::Claim;
 
 /// What has changed since a shard last ran.
@@ -24,6 +27,7 @@ pub(crate) struct Inputs {
     /// By API.
     pub(crate) fallbacks: BTreeMap<Key, String>,
     pub(crate) shared: Shared,
+    pub(crate) gateway_settings: Option<Arc<GatewaySettings>>,
 }
 
 /// What has happened to one object.
@@ -34,6 +38,8 @@ pub(crate) struct Edit {
     pub(crate) object: Option<Arc<Object>>,
     /// A DomainName's last form that could be read. Its claim to a host follows that, so its part must too.
     pub(crate) readable: Option<Arc<Object>>,
+    /// Comes with a route, for the shared shard.
+    pub(crate) route_rules: Option<Arc<RouteRules>>,
 }
 
 impl Edit {
@@ -82,5 +88,11 @@ pub(crate) struct Results {
     pub(crate) revisions: BTreeMap<Key, Option<Arc<Revision>>>,
     /// For each Stage that was compiled.
     pub(crate) stages: BTreeMap<Key, Option<Served>>,
+    /// For each HTTPRoute and GRPCRoute whose rules were compiled.
+    pub(crate) route_rules: BTreeMap<Key, Option<Arc<RouteRules>>>,
+    /// For each of the Gateway API's objects that was linked.
+    pub(crate) gateway_statuses: BTreeMap<Key, Option<GatewayStatus>>,
+    /// How many objects are now attached, where that has changed. See [`Claim::Attached`].
+    pub(crate) attached: BTreeMap<(Key, Option<String>), usize>,
     pub(crate) shared: Shared,
 }

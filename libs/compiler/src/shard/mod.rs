@@ -1,6 +1,6 @@
 //! The incremental engine: which objects to compile, and what changed as a result.
 //!
-//! A shard owns all that it reads, so it can run on any thread. Each namespace has one for each [`Role`].
+//! A shard owns all that it reads, so it can run on any thread. Each has a [`Role`].
 
 mod messages;
 mod role;
@@ -13,7 +13,7 @@ use portico_crds::{Key, Kind};
 
 pub(crate) use self::messages::{Edit, Inputs, Results, Served};
 pub(crate) use self::role::Role;
-use self::unit::{Unit, compile_object};
+use self::unit::{Unit, compile_object, link_object};
 use crate::account::Account;
 use crate::diagnostic::Report;
 use crate::input::{Installation, Object};
@@ -34,16 +34,17 @@ pub(crate) struct Shard {
     /// Secrets and ConfigMaps that were read and not there, and those of them that have not been asked for.
     absent: HashSet<Key>,
     unasked: BTreeSet<Key>,
-    account: Account,
+    /// By namespace.
+    accounts: HashMap<String, Account>,
     published: Published,
     results: Results,
 }
 
 impl Shard {
     pub(crate) fn new(role: Role, installation: Arc<Installation>) -> Self {
-        let (units, readers, stale, touched, absent, unasked, account, published, results) = Default::default();
+        let (units, readers, stale, touched, absent, unasked, accounts, published, results) = Default::default();
         let world = World { installation, ..World::default() };
-        Self { role, world, units, readers, stale, touched, absent, unasked, account, published, results }
+        Self { role, world, units, readers, stale, touched, absent, unasked, accounts, published, results }
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -64,7 +65,9 @@ impl Shard {
             if self.unasked.is_empty() {
                 return Ok(Results { parts: self.published.take_changes(), ..std::mem::take(&mut self.results) });
             }
-            for object in load(std::mem::take(&mut self.unasked).into_iter().collect())? {
+            let namespace = self.unasked.first().map(|key| key.namespace.clone());
+            for object in load(self.unasked.extract_if(.., |key| Some(&key.namespace) == namespace.as_ref()).collect())?
+            {
                 self.edit(&object.key.clone(), &Edit { object: Some(Arc::new(object)), ..Edit::default() });
             }
         }
@@ -86,6 +89,7 @@ impl Shard {
     }
 
     fn apply(&mut self, inputs: &Inputs) {
+        self.world.gateway_settings.clone_from(&inputs.gateway_settings);
         inputs.objects.iter().for_each(|(key, edit)| self.edit(key, edit));
         update_services(&mut self.world.endpoints, &inputs.endpoints, &mut self.touched);
         update_services(&mut self.world.external_names, &inputs.external_names, &mut self.touched);
@@ -109,7 +113,11 @@ impl Shard {
         for ((claim, age, key), is_made) in &inputs.shared.claims {
             self.set_claim(claim, (*age, key.clone()), *is_made);
         }
-        inputs.shared.costs.iter().for_each(|(key, cost)| _ = self.account.set_cost(key, *cost));
+        inputs.shared.costs.iter().for_each(|(key, cost)| _ = self.account_of(key).set_cost(key, *cost));
+    }
+
+    fn account_of(&mut self, key: &Key) -> &mut Account {
+        self.accounts.entry(key.namespace.clone()).or_default()
     }
 
     fn edit(&mut self, key: &Key, edit: &Edit) {
@@ -117,7 +125,11 @@ impl Shard {
             self.forget(key);
             self.units.get_mut(key).into_iter().for_each(|unit| unit.readable = None);
         }
-        let Some(object) = &edit.object else { return };
+        let Some(object) = &edit.object else { return drop(self.world.route_rules.remove(key)) };
+        if let Some(rules) = &edit.route_rules {
+            self.world.route_rules.insert(key.clone(), rules.clone());
+            self.stale.insert(key.clone());
+        }
         if let Some(readable) = edit.readable.clone().filter(|_| object.spec.is_err()) {
             self.units.entry(key.clone()).or_default().readable = Some(Stored::shared(readable));
         }
@@ -137,7 +149,7 @@ impl Shard {
     }
 
     fn compiles(&self, key: &Key) -> bool {
-        Role::compiling(key.kind) == Some(self.role)
+        self.role.compiles(key.kind)
     }
 
     fn forget(&mut self, key: &Key) {
@@ -153,7 +165,9 @@ impl Shard {
         }
         // Those who find an object by its claim may read the rest of it, unless it is a Backend.
         let claims = self.units.get(key).into_iter().flat_map(|unit| &unit.claims);
-        self.touched.extend(claims.filter(|claim| !matches!(claim, Claim::Alias(..))).map(Claim::topic));
+        self.touched.extend(
+            claims.filter(|claim| !matches!(claim, Claim::Alias(..)) && !claim.is_anonymous()).map(Claim::topic),
+        );
         self.touched.insert(Topic::Object(key.clone()));
         if self.compiles(key) {
             self.stale.insert(key.clone());
@@ -166,9 +180,10 @@ impl Shard {
         for topic in std::mem::take(&mut self.touched) {
             self.stale.extend(self.readers.get(&topic).into_iter().flatten().cloned());
         }
-        let mut affected = self.account.audit(self.world.installation.budget);
-        affected.retain(|key| self.compiles(key));
-        self.stale.extend(affected);
+        let budget = self.world.installation.budget;
+        let affected = self.accounts.values_mut().flat_map(|account| account.audit(budget));
+        self.stale.extend(affected.filter(|key| self.role.compiles(key.kind)));
+        self.accounts.retain(|_, account| !account.is_empty());
         let kind = self.stale.first()?.kind;
         let next = || if self.stale.first()?.kind == kind { self.stale.pop_first() } else { None };
         Some(std::iter::from_fn(next).collect())
@@ -182,18 +197,20 @@ impl Shard {
                 self.readers.remove(&topic);
             }
         }
-        let view = View::new(&self.world, key);
         let budget = self.world.installation.budget;
-        let room = self.account.room(budget, key);
-        let (mut output, usage) =
-            portico_budget::metered(budget, room, || compile_object(&view, stored.as_ref(), &mut unit));
-        if let Some(cost) = self.account.record(key, room, usage) {
+        let room = self.account_of(key).room(budget, key);
+        let view = View::new(&self.world, key);
+        let (mut output, usage) = portico_budget::metered(budget, room, || match self.role {
+            Role::Gateways => link_object(&view, stored.as_ref(), &unit),
+            _ => compile_object(&view, stored.as_ref(), &mut unit),
+        });
+        unit.reads = view.into_reads();
+        if let Some(cost) = self.account_of(key).record(key, room, usage) {
             self.results.shared.costs.insert(key.clone(), cost);
         }
-        unit.reads = view.into_reads();
         for topic in &unit.reads {
             if let Topic::Object(read) = topic
-                && Role::compiling(read.kind).is_none()
+                && matches!(read.kind, Kind::Secret | Kind::ConfigMap)
                 && !self.world.objects.contains_key(read)
                 && self.absent.insert(read.clone())
             {
@@ -206,7 +223,12 @@ impl Shard {
         let created = stored.as_ref().map_or(0, |stored| stored.object.created);
         self.replace_claims(key, (unit.created, &unit.claims), (created, &output.claims));
         (unit.created, unit.claims) = (created, output.claims);
+        let is_reported = Role::reporting(key.kind) == Some(self.role);
         match key.kind {
+            _ if self.role == Role::Gateways => {
+                self.results.gateway_statuses.extend(is_reported.then(|| (key.clone(), output.gateway_status)));
+            }
+            Kind::HttpRoute | Kind::GrpcRoute => drop(self.results.route_rules.insert(key.clone(), output.route_rules)),
             Kind::DomainName => drop(self.results.domains.insert(key.clone(), output.domain)),
             Kind::Stage => drop(self.results.stages.insert(key.clone(), unit.served().filter(|_| stored.is_some()))),
             kind if kind.api().is_some() => self.replace_release(key, &unit),
@@ -217,8 +239,10 @@ impl Shard {
         }
         let Some(stored) = stored else { return };
         if stored.object.owner().is_none() {
-            output.report.parts.dedup();
-            self.report(&stored.object, output.report);
+            if is_reported {
+                output.report.parts.dedup();
+                self.report(&stored.object, output.report);
+            }
             for topic in &unit.reads {
                 self.readers.entry(topic.clone()).or_default().insert(key.clone());
             }
@@ -239,13 +263,13 @@ impl Shard {
     }
 
     fn set_claim(&mut self, claim: &Claim, claimant: (i64, Key), is_made: bool) {
-        if is_made {
-            self.world.claims.entry(claim.clone()).or_default().insert(claimant);
-        } else if self.world.claims.get_mut(claim).is_some_and(|all| all.remove(&claimant) && all.is_empty()) {
-            self.world.claims.remove(claim);
+        let (before, now) = self.world.set_claim(claim, claimant, is_made);
+        if let Claim::Attached(parent, listener) = claim {
+            self.results.attached.insert((parent.clone(), listener.clone()), now);
         }
-        self.world.aliases_version += u64::from(matches!(claim, Claim::Alias(..)));
-        self.touched.insert(claim.topic());
+        if !claim.is_anonymous() || (before == 0) != (now == 0) {
+            self.touched.insert(claim.topic());
+        }
     }
 
     fn replace_release(&mut self, api: &Key, unit: &Unit) {

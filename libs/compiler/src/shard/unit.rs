@@ -11,7 +11,7 @@ use crate::node::Node;
 use crate::stage::{self, StageState};
 use crate::stored::Stored;
 use crate::view::{Claim, Output, Topic, View};
-use crate::{authorizer, backend, domain, history, principal, usage, web_acl};
+use crate::{authorizer, backend, domain, gateway_api, history, principal, usage, web_acl};
 
 /// What the last compilation of an object read and gave.
 #[derive(Default)]
@@ -35,6 +35,21 @@ impl Unit {
     }
 }
 
+/// In the shared shard.
+pub(super) fn link_object(view: &View, stored: Option<&Arc<Stored>>, unit: &Unit) -> Output {
+    let (findings, mut output) = (Findings::default(), Output::default());
+    match stored.map(|stored| &stored.object) {
+        // What cannot be read does not give its host up to others.
+        Some(object) if object.key.kind == Kind::DomainName && object.spec.is_err() => {
+            output.claims = unit.claims.clone()
+        }
+        Some(object) => gateway_api::link(view, object, &findings.spec(), &mut output),
+        None => {}
+    }
+    output.report.diagnostics = findings.take();
+    output
+}
+
 pub(super) fn compile_object(view: &View, stored: Option<&Arc<Stored>>, unit: &mut Unit) -> Output {
     let (findings, mut output) = (Findings::default(), Output::default());
     let (at, out) = (&findings.spec(), &mut output);
@@ -52,6 +67,9 @@ pub(super) fn compile_object(view: &View, stored: Option<&Arc<Stored>>, unit: &m
             }
         }
         None => {}
+        Some((object, _)) if matches!(object.key.kind, Kind::HttpRoute | Kind::GrpcRoute) => {
+            out.route_rules = Some(Arc::new(gateway_api::compile_rules(view, object)));
+        }
         Some((_, Err(malformed))) => {
             findings.push(malformed.into());
             // What cannot be read grants nothing, but a function's name, say, is not given up to others.
@@ -69,9 +87,9 @@ pub(super) fn compile_object(view: &View, stored: Option<&Arc<Stored>>, unit: &m
             Spec::UsagePlan(spec) => usage::compile_plan(view, object, spec, &findings, out),
             Spec::ApiKey(spec) => usage::compile_key(view, object, spec, at, out),
             Spec::Principal(spec) => principal::compile(view, spec, &findings, out),
-            Spec::DomainName(spec) => domain::compile(view, spec, at, out),
+            Spec::DomainName(spec) => domain::compile(view, object, spec, at, out),
             Spec::WebAcl(spec) => web_acl::compile(view, spec, &findings, out),
-            Spec::Data(_) | Spec::Api(_) | Spec::Route(_) | Spec::Model(_) => {}
+            Spec::Data(_) | Spec::Api(_) | Spec::Route(_) | Spec::Model(_) | Spec::GatewayApi(_) => {}
         },
     }
     output.report.diagnostics = findings.take();

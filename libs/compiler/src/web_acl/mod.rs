@@ -17,7 +17,7 @@ use self::labels::{Labels, Owner};
 use crate::diagnostic::{At, Findings};
 use crate::expression::header_name;
 use crate::node::Node;
-use crate::view::{Output, View, part_name};
+use crate::view::{Claim, Output, View, part_name};
 
 const MAX_DEPTH: usize = 16;
 /// In all actions together, since one request can meet them all. Far below the count at which a header map is full.
@@ -46,6 +46,7 @@ pub(crate) fn compile(view: &View, spec: &WebAclSpec, findings: &Findings, outpu
     // With no part, the stages that name this one refuse every request.
     if !findings.has_errors() {
         let acl = WebAcl { arn, rules: rules.into_iter().map(|(_, rule)| rule).collect(), default_action };
+        output.claims.push(Claim::Served(view.key.clone()));
         output.publish(Node::named(part_name(view.key), view.namespace(), item::Kind::WebAcl(acl)));
     }
 }
