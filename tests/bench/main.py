@@ -5,14 +5,15 @@ import sys
 from endurance import soak, sockets
 from isolation import isolation
 from rig import Rig
-from scale import compiling, fleet, importing
+from scale import compiling, fleet, gateways, importing
 from templates import templates
-from traffic_cost import features, large, latency, plain, routes, tls, workers
+from traffic_cost import features, http_route, large, latency, plain, routes, tls, workers
 
 ALL = {
     bench.__name__: bench
     for bench in (
         plain,
+        http_route,
         tls,
         large,
         features,
@@ -25,6 +26,7 @@ ALL = {
         compiling,
         importing,
         fleet,
+        gateways,
         soak,
     )
 }

@@ -42,8 +42,19 @@ def importing(rig):
 
 def fleet(rig):
     """The operator and the data plane as pods, with 5,000 routes in one API and in 100"""
-    env = os.environ | {"PORTICO_TEST_NODE": "1", "PORTICO_TEST_KUBECONFIG": "/run/cluster/kubeconfig"}
     for shape in ("one", "many"):
-        subprocess.run(
-            [HERE.parent / "cluster/node-runner/run", sys.executable, HERE / "fleet.py", shape], env=env, check=True
-        )
+        on_node(shape)
+
+
+def gateways(rig):
+    """The same with 5,000 HTTPRoutes, on one host and on a host each"""
+    subprocess.run([HERE.parent / "gateway-api/build"], check=True, stdout=subprocess.DEVNULL)
+    for shape in ("paths", "hosts"):
+        on_node(shape)
+
+
+def on_node(shape):
+    env = os.environ | {"PORTICO_TEST_NODE": "1", "PORTICO_TEST_KUBECONFIG": "/run/cluster/kubeconfig"}
+    subprocess.run(
+        [HERE.parent / "cluster/node-runner/run", sys.executable, HERE / "fleet.py", shape], env=env, check=True
+    )

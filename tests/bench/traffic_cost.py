@@ -9,9 +9,9 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 
 import peers
 import pki
-from harness import free_port
+from harness import eventually, free_port, is_listening
 from manifests import api, custom, proxy, resource, route, secret
-from rig import ROUNDS, SECONDS, Load, compare
+from rig import ROUNDS, SECONDS, Load, Server, compare
 
 KIB = "x" * 1024
 ORDER = {
@@ -31,6 +31,26 @@ def plain(rig):
     upstream = peers.backend(rig, KIB)
     servers = {start.__name__: start(rig, upstream) for start in (peers.nginx, peers.haproxy, peers.envoy)}
     servers["portico"] = rig.portico(api(everything(upstream)))
+    compare({name: Load(server) for name, server in servers.items()})
+
+
+def http_route(rig):
+    """An HTTPRoute against an HTTP_PROXY route, 1 KiB"""
+    upstream, port = peers.backend(rig, KIB), free_port()
+    listener = {"name": "http", "protocol": "HTTP", "port": port}
+    specs = {
+        "Gateway": {"gatewayClassName": "portico", "listeners": [listener]},
+        "HTTPRoute": {"parentRefs": [{"name": "a"}], "rules": [{"backendRefs": [{"name": "a", "port": upstream}]}]},
+        "Service": {"ports": [{"port": upstream}]},
+    }
+    manifests = [
+        {"apiVersion": "v1" if kind == "Service" else "gateway.networking.k8s.io/v1", "kind": kind}
+        | {"metadata": {"name": "a"}, "spec": spec}
+        for kind, spec in specs.items()
+    ]
+    servers = {"nginx": peers.nginx(rig, upstream), "HTTP_PROXY": rig.portico(api(everything(upstream)))}
+    servers["HTTPRoute"] = Server(rig.portico(manifests).pid, port)
+    eventually(lambda: is_listening(port))
     compare({name: Load(server) for name, server in servers.items()})
 
 

@@ -16,6 +16,8 @@ EVERYTHING = {
     "service.ipFamilyPolicy": "PreferDualStack",
     "dataplane.idleTimeoutSeconds": 620,
     "privateService.enabled": True,
+    "gatewayApi.enabled": True,
+    "gatewayApi.accessLog": True,
     "dataplane.autoscaling.enabled": True,
     "dataplane.maxBufferedBytes": 2_000_000_000,
     "operator.objectBudgetMib": 512,
@@ -85,3 +87,13 @@ def test_the_dashboards_queries_parse(tmp_path):
     rules = [{"record": f"query:{index}", "expr": query} for index, query in enumerate(queries)]
     (tmp_path / "rules.yaml").write_text(json.dumps({"groups": [{"name": "dashboard", "rules": rules}]}))
     run(tool("promtool"), "check", "rules", tmp_path / "rules.yaml")
+
+
+def test_gateways_services_take_the_installations_settings_unless_their_type_differs():
+    def template(values):
+        text = render({"gatewayApi.enabled": True, "service.loadBalancerSourceRanges": ["10.0.0.0/8"]} | values).stdout
+        return json.loads(json.loads(re.search(r'"--gateway-service=.*"', text)[0]).split("=", 1)[1])["spec"]
+
+    assert template({})["loadBalancerSourceRanges"] == ["10.0.0.0/8"]
+    assert set(template({"gatewayApi.service.type": "ClusterIP"})) == {"type", "selector"}
+    assert "gateway.networking" not in render({}).stdout

@@ -1,29 +1,12 @@
 """What one tenant cannot reach through the gateway. Every call aims at a pod that these tests made."""
 
 from cluster import EXAMPLE, TIMEOUT, eventually, needs_node, ready_condition
-from objects import api, mock, resource, route
+from objects import api, by_hand, mock, resource, route, service
 from traffic import get
 
 
 def proxy(name, uri, **settings):
     return route(name, {"type": "HTTP_PROXY", "uri": uri, **settings})
-
-
-def service(name, **spec):
-    return {"apiVersion": "v1", "kind": "Service", "metadata": {"name": name}, "spec": spec}
-
-
-def by_hand(name, ip, port):
-    """A Service, and an EndpointSlice that sends it anywhere."""
-    endpoints = {
-        "apiVersion": "discovery.k8s.io/v1",
-        "kind": "EndpointSlice",
-        "metadata": {"name": name, "labels": {"kubernetes.io/service-name": name}},
-        "addressType": "IPv4",
-        "ports": [{"port": port}],
-        "endpoints": [{"addresses": [ip]}],
-    }
-    return [service(name, type="NodePort", ports=[{"port": 80}]), endpoints]
 
 
 @needs_node

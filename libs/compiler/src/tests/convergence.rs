@@ -77,7 +77,7 @@ pub(super) fn spec(key: &Key, random: &mut Rng) -> Value {
 
 #[derive(Debug, Default, PartialEq)]
 pub(super) struct Outcome {
-    parts: BTreeMap<String, u64>,
+    pub(super) parts: BTreeMap<String, u64>,
     pub(super) reports: BTreeMap<Key, Report>,
 }
 

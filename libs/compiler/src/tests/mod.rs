@@ -1,5 +1,6 @@
 mod budget;
 mod convergence;
+mod gateway_api;
 mod golden;
 mod incremental;
 mod jobs;

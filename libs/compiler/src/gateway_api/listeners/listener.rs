@@ -91,6 +91,7 @@ fn check_fields(parent: &Parent, index: usize, at: &At) -> Result<(), Fault> {
     let (spec, earlier) = (&parent.listeners[index], &parent.listeners[..index]);
     let refuse = |field, message: &str| Err(Fault::new(&at.at(field), "UnsupportedValue", message));
     match spec.hostname.as_deref().map(|name| hostname::check(name, true)) {
+        _ if loses_port(parent, spec) => Err(protocol_conflict(at)),
         _ if !speaks_http(spec) => Err(Fault::new(&at.at("protocol"), "UnsupportedProtocol", "expected HTTP or HTTPS")),
         Some(Err(why)) => refuse("hostname", &why),
         _ if spec.port == 0 => refuse("port", "a port is from 1 to 65535"),
@@ -100,23 +101,30 @@ fn check_fields(parent: &Parent, index: usize, at: &At) -> Result<(), Fault> {
     }
 }
 
+/// Whether it is a ListenerSet's, on a port where the Gateway serves another protocol.
+fn loses_port(parent: &Parent, spec: &Listener) -> bool {
+    let clashes = |other: &Listener| other.port == spec.port && speaks_http(other) && other.protocol != spec.protocol;
+    parent.object.key.kind == Kind::ListenerSet && parent.gateway.listeners.iter().any(clashes)
+}
+
+fn protocol_conflict(at: &At) -> Fault {
+    Fault::new(&at.at("protocol"), "ProtocolConflict", "another listener has another protocol on this port")
+}
+
 /// Two that clash in one object both lose. Otherwise the Gateway's wins, and then the oldest ListenerSet's.
 fn check_conflicts(view: &View, parent: &Parent, spec: &Listener, at: &At, output: &mut Output) -> Result<(), Fault> {
     let (host, is_set) = (spec.hostname.as_deref().unwrap_or_default(), view.key.kind == Kind::ListenerSet);
-    let on_protocol = || {
-        Err(Fault::new(&at.at("protocol"), "ProtocolConflict", "another listener has another protocol on this port"))
-    };
     let on_hostname = |why: &str| Err(Fault::new(&at.at("hostname"), "HostnameConflict", why));
     const TAKEN: &str = "another listener has this port and hostname";
 
     let of_gateway = if is_set { &parent.gateway.listeners[..] } else { &[] };
+    // One that cannot be served anyway takes nothing from others.
     let rivals = || {
-        let others = parent.listeners.iter().chain(of_gateway).filter(|other| !std::ptr::eq(*other, spec));
-        // A UDP port of the same number is another port.
-        others.filter(|other| other.port == spec.port && other.protocol != "UDP")
+        let own = parent.listeners.iter().filter(|other| !std::ptr::eq(*other, spec) && !loses_port(parent, other));
+        own.chain(of_gateway).filter(|other| other.port == spec.port && speaks_http(other))
     };
     if rivals().any(|other| other.protocol != spec.protocol) {
-        return on_protocol();
+        return Err(protocol_conflict(at));
     }
     if rivals().any(|other| other.hostname == spec.hostname) {
         return on_hostname(TAKEN);
@@ -129,7 +137,7 @@ fn check_conflicts(view: &View, parent: &Parent, spec: &Listener, at: &At, outpu
         let other_protocol = claim(if spec.protocol == "HTTP" { "HTTPS" } else { "HTTP" });
         let own = (parent.object.created, view.key);
         if view.claimants(&other_protocol).next().is_some_and(|rival| (rival.created, &rival.key) < own) {
-            return on_protocol();
+            return Err(protocol_conflict(at));
         }
         output.claims.push(claim(&spec.protocol));
         if view.contest(claim(&format!("for {host}")), output).is_some() {
