@@ -25,6 +25,7 @@ names! {
     TRACESTATE = "tracestate",
     CDN_LOOP = "cdn-loop",
     CLIENT_CERT = "client-cert",
+    CLIENT_CERT_CHAIN = "client-cert-chain",
     FORWARDED_FOR = "x-forwarded-for",
     FORWARDED_PORT = "x-forwarded-port",
     FORWARDED_PROTO = "x-forwarded-proto",
@@ -87,6 +88,13 @@ pub(crate) fn items<'a>(headers: &'a HeaderMap, name: &HeaderName) -> impl Itera
 
 pub(crate) fn lists(headers: &HeaderMap, name: &HeaderName, word: &str) -> bool {
     items(headers, name).any(|item| item.eq_ignore_ascii_case(word.as_bytes()))
+}
+
+/// Some backends merge trailers into the headers, where these would pass for the gateway's word.
+pub(crate) fn drop_forged_trailers(trailers: &mut HeaderMap) {
+    for name in [CLIENT_CERT, CLIENT_CERT_CHAIN, FORWARDED_FOR, FORWARDED_PROTO, INTERNAL_CALL, &header::HOST] {
+        trailers.remove(name);
+    }
 }
 
 /// A Host header's host: in lower case, without a port.

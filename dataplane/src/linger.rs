@@ -2,7 +2,7 @@
 //! that has been answered early is read for a while.
 
 use std::pin::Pin;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -11,6 +11,7 @@ use http_body_util::BodyExt;
 use hyper::body::Incoming;
 
 use crate::body::BoxError;
+use crate::headers::drop_forged_trailers;
 
 const MOST_TIME: Duration = Duration::from_secs(5);
 const MOST_BYTES: usize = 64 << 20;
@@ -36,7 +37,10 @@ impl Body for Lingering {
     type Error = BoxError;
 
     fn poll_frame(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, BoxError>>> {
-        self.0.as_mut().map_or(Poll::Ready(None), |body| Pin::new(body).poll_frame(context).map_err(Into::into))
+        let Some(body) = &mut self.0 else { return Poll::Ready(None) };
+        let mut frame = ready!(Pin::new(body).poll_frame(context)).transpose()?;
+        frame.iter_mut().filter_map(Frame::trailers_mut).for_each(drop_forged_trailers);
+        Poll::Ready(frame.map(Ok))
     }
 
     fn is_end_stream(&self) -> bool {

@@ -11,6 +11,14 @@ const UNSAFE_IN_A_PATH: &str = " \"#%<>?[\\]^`{|}";
 /// The path as an HTTP API reads it: decoded twice, and without empty, `.` and `..` segments. It is encoded again,
 /// once. None if either decoding meets a broken escape.
 pub(crate) fn normalized(path: &str) -> Option<Cow<'_, str>> {
+    let decoded = decoded_strictly(path.as_bytes())?;
+    let decoded = decoded_strictly(&decoded)?;
+    let encoded = encoded(&decoded);
+    let is_normal = encoded == path && !path.contains("//") && !path.contains("/.");
+    Some(if is_normal { path.into() } else { resolved(&encoded).into() })
+}
+
+pub(crate) fn encoded(decoded: &[u8]) -> Cow<'_, str> {
     const ENCODED: &AsciiSet = &{
         let (mut set, mut index) = (CONTROLS.add(b' '), 0);
         while index < UNSAFE_IN_A_PATH.len() {
@@ -18,11 +26,7 @@ pub(crate) fn normalized(path: &str) -> Option<Cow<'_, str>> {
         }
         set
     };
-    let decoded = decoded_strictly(path.as_bytes())?;
-    let decoded = decoded_strictly(&decoded)?;
-    let encoded = Cow::from(percent_encode(&decoded, ENCODED));
-    let is_normal = encoded == path && !path.contains("//") && !path.contains("/.");
-    Some(if is_normal { path.into() } else { resolved(&encoded).into() })
+    percent_encode(decoded, ENCODED).into()
 }
 
 fn decoded_strictly(text: &[u8]) -> Option<Cow<'_, [u8]>> {

@@ -1,5 +1,7 @@
 //! What a worker serves requests with.
 
+use std::cell::RefCell;
+use std::collections::HashMap;
 use std::io;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -62,10 +64,12 @@ pub(crate) struct Worker {
     pub(crate) shared: Arc<Shared>,
     pub(crate) client: Client,
     pub(crate) test_invocation: Option<TestInvocation>,
+    /// By namespace. Each mirrored copy that is under way holds its namespace's.
+    pub(crate) mirrored: RefCell<HashMap<String, Rc<()>>>,
 }
 
 impl Worker {
     pub(crate) fn new(shared: Arc<Shared>, test_invocation: Option<TestInvocation>) -> Rc<Self> {
-        Rc::new(Self { client: Client::new(shared.network.clone()), shared, test_invocation })
+        Rc::new(Self { client: Client::new(shared.network.clone()), shared, test_invocation, mirrored: <_>::default() })
     }
 }

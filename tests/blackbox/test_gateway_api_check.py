@@ -150,3 +150,8 @@ def test_the_route_in_the_manual_lacks_only_what_it_does_not_show(portico):
     messages = [each["message"] for each in diagnose(portico, "-", stdin=text, status=None)]
     assert any("login" in message for message in messages), "the route was read"
     assert [each for each in messages if not re.search("there is no |is not among these files", each)] == []
+
+
+def test_a_port_that_speaks_tls_needs_a_policy(portico):
+    text = as_yaml(gateway(listener(80)), service(8001, appProtocol="https"), http_route(rule()))
+    assert "has no BackendTLSPolicy" in run(portico, "check", "-", stdin=text, status=1).stderr

@@ -5,8 +5,23 @@ from websockets.exceptions import InvalidStatus
 
 from fleet import KEYED, burst, holding, key, plan, quota
 from gateway_peers import GrpcClient, GrpcServer, echoed, web_socket, web_socket_echo
-from gateways import Front, cors, extension, grpc_route, http_route, mirror, rule, service, setting, site, to
-from harness import eventually
+from gateways import (
+    Front,
+    cors,
+    extension,
+    gateway,
+    grpc_route,
+    http_route,
+    listener,
+    mirror,
+    rule,
+    serve_gateways,
+    service,
+    setting,
+    site,
+    to,
+)
+from harness import eventually, free_port
 from manifests import api, function_backend, function_uri, mock, policy, resource, route, statement
 from test_tokens import bearer, forgeries, login, mint
 from test_web_acl import ALLOW, BLOCK, field, numbered, text
@@ -247,6 +262,29 @@ def test_no_spelling_of_a_host_passes_its_protection(serve, backend):
     front = site(serve, origin, more=[guarded, login()])
     hosts = ["ADMIN.test", "admin.test.", "admin.test:80", "admin.test.:", "a@admin.test", "admin.test:80:80"]
     hosts += ["admin.test:80@other.test", ["other.test", "admin.test"], "other.test, admin.test", "%61dmin.test"]
+    hosts += ["admin.test::", "x.test:@admin.test"]
     assert [host for host in hosts if front.get("/", {"Host": host}).status not in (400, 401)] == []
     assert front.get("http://other.test/", {"Host": "admin.test"}).status == 200
     assert [call.headers["Host"] for call in origin.calls] == ["other.test"]
+
+
+@pytest.mark.parametrize(
+    ("path", "targets"),
+    [
+        ({"type": "Exact", "value": "/secret/"}, ["/secret;x/", "/secret/;x", "/secret\\"]),
+        ({"type": "RegularExpression", "value": "/users/[0-9]+/"}, ["/users/1;x/"]),
+        ({"type": "PathPrefix", "value": "/caf%C3%A9"}, ["/caf%c3%a9/100%25"]),
+    ],
+)
+def test_a_closing_slash_or_a_lone_percent_sign_passes_no_protection(serve, backend, path, targets):
+    front = site(serve, backend(), rule({"path": path}, LOGIN), rule(), more=[login()])
+    assert front.statuses(targets) == [400] * len(targets)
+
+
+def test_a_route_for_a_host_comes_before_a_wildcard_on_that_hosts_listener(serve, backend):
+    port = free_port()
+    wild = http_route(rule("/a"), name="a-wild", hostnames=["*.shop.test"])
+    exact = http_route(rule("/", LOGIN), name="b-exact", hostnames=["www.shop.test"])
+    front = gateway(listener(port, hostname="www.shop.test"))
+    process = serve_gateways(serve, front, wild, exact, service(backend()), login())
+    assert process.get("/a", {"Host": "www.shop.test"}, port=port).status == 401

@@ -194,3 +194,12 @@ def test_a_stage_that_is_removed_gives_500(serve):
     front = Front(serve, http_route(staged()), *named("api"))
     front.reload(http_route(staged()), resource("RestApi", "api"))
     assert front.get("/a").status == 500
+
+
+def test_a_client_cannot_put_its_choice_of_host_in_a_stages_cache(serve):
+    cached = {"cacheClusterEnabled": True, "methodSettings": {"/*/*": {"cachingEnabled": True}}}
+    front = Front(
+        serve, http_route(rule(backends=[to_stage()])), *api(route("GET /a", mock("$context.domainName")), stage=cached)
+    )
+    assert [front.get("/a", {"Host": host}).text for host in ("evil.test", "shop.test")] == ["evil.test", "shop.test"]
+    assert front.process.get("/prod/a").text == "gateway.test"

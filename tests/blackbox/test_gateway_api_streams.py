@@ -196,3 +196,9 @@ def test_a_pause_ends_an_upload_and_not_an_answer(serve, backend):
         release.set()
         assert read_chunks(download)[0] == b"late"
     assert status == 408, "the client was slow, and the backend did not fail"
+
+
+def test_grpcs_media_type_does_not_lift_the_limit_on_a_pause(serve, backend):
+    front = site(serve, backend(lambda handler: handler.rfile.read() and None), flags=["--idle-timeout-seconds", 1])
+    with front.begin("POST /", {**CHUNKED, "Content-Type": "application/grpc"}, chunk(b"half")) as (_, answer):
+        assert read_head(answer)[1]["grpc-status"] == "4"

@@ -121,7 +121,8 @@ fn essentials(kind: Kind, spec: &Value) -> Value {
         Kind::ListenerSet => json!({"parentRef": spec["parentRef"], "listeners": []}),
         Kind::BackendTlsPolicy => json!({"targetRefs": spec["targetRefs"], "validation": {"hostname": ""}}),
         Kind::HttpRoute | Kind::GrpcRoute => {
-            let rule = |rule: &Value| json!({"matches": readable::<Match>(&rule["matches"])});
+            let matches = |rule: &Value| rule["matches"].as_array().into_iter().flatten().map(widened).collect();
+            let rule = |rule: &Value| json!({"matches": Value::Array(matches(rule))});
             let rules: Vec<_> = spec["rules"].as_array().into_iter().flatten().map(rule).collect();
             let (parents, hostnames) =
                 (readable::<Reference>(&spec["parentRefs"]), readable::<String>(&spec["hostnames"]));
@@ -133,4 +134,14 @@ fn essentials(kind: Kind, spec: &Value) -> Value {
 
 fn readable<T: DeserializeOwned>(list: &Value) -> Vec<&Value> {
     list.as_array().into_iter().flatten().filter(|item| T::deserialize(*item).is_ok()).collect()
+}
+
+/// A match without what cannot be read, so that it takes all that it could have been meant for.
+fn widened(written: &Value) -> Value {
+    let is_readable = |field: &str, value: &Value| serde_json::from_value::<Match>(json!({field: value})).is_ok();
+    let keep = |(field, value): (&String, &Value)| {
+        let as_prefix = (field == "path").then(|| json!({"value": value["value"]}));
+        Some((field.clone(), [value.clone()].into_iter().chain(as_prefix).find(|value| is_readable(field, value))?))
+    };
+    Value::Object(written.as_object().into_iter().flatten().filter_map(keep).collect())
 }

@@ -34,7 +34,7 @@ pub(crate) use self::record::{AccessCalls, Call, Record, Sent};
 pub(crate) use self::socket_event::{Event, EventKind};
 pub use self::test_invocation::InvokeOptions;
 pub(crate) use self::test_invocation::TestInvocation;
-use crate::body::{Body, Memory, ReadError, Reservation, gather};
+use crate::body::{Body, BoxError, Memory, ReadError, Reservation, gather};
 use crate::config::{
     Binding, Captures, Deployment, Domain, Principal, Route, Settings, Snapshot, Stage, Tenant, Variant,
 };
@@ -96,6 +96,18 @@ pub(crate) struct Inbound<'a> {
     pub(crate) prefix_bytes: usize,
     /// How many of this installation's APIs the request has been through.
     pub(crate) hops: u8,
+}
+
+impl Inbound<'_> {
+    async fn read<B>(self, body: B, limit: u64, timeout: Duration) -> Outcome<Payload>
+    where
+        B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Unpin,
+    {
+        let reading = gather(body, limit, &self.resources.memory, self.reservation);
+        let read = tokio::time::timeout(UPLOAD_TIMEOUT.max(timeout), reading).await;
+        let read = read.map_err(|_| GatewayError::request_timeout())?;
+        read.map(Payload::Read).map_err(|unread| GatewayError::unread_request(unread, limit))
+    }
 }
 
 pub(crate) struct Exchange<'a> {
@@ -235,16 +247,14 @@ impl<'a> Exchange<'a> {
 
     pub(crate) async fn read_body_within(&mut self, limit: u64, timeout: Duration) -> Outcome<()> {
         let inbound = self.inbound;
-        if let Payload::Unread(incoming) = &mut self.payload {
-            let body = if http_body::Body::is_end_stream(incoming) {
-                Body::default()
-            } else {
-                let reading = gather(incoming, limit, &inbound.resources.memory, inbound.reservation);
-                let read = Box::pin(tokio::time::timeout(UPLOAD_TIMEOUT.max(timeout), reading)).await;
-                read.map_err(|_| GatewayError::request_timeout())?
-                    .map_err(|unread| GatewayError::unread_request(unread, limit))?
-            };
-            self.payload = Payload::Read(body);
+        match &mut self.payload {
+            Payload::Unread(incoming) if http_body::Body::is_end_stream(incoming) => self.payload = Payload::default(),
+            Payload::Unread(incoming) => self.payload = Box::pin(inbound.read(incoming, limit, timeout)).await?,
+            // A Gateway's mirror has wrapped it.
+            Payload::Read(stream @ Body::Stream(_)) => {
+                self.payload = Box::pin(inbound.read(stream, limit, timeout)).await?
+            }
+            Payload::Read(_) => {}
         }
         if let Payload::Read(body) = &mut self.payload {
             self.body = body.bytes().unwrap_or_default();

@@ -5,8 +5,8 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::{Instant, SystemTime};
 
-use http::StatusCode;
 use http::request::Parts;
+use http::{StatusCode, Version};
 use http_body::Body as _;
 
 use super::refusal::refuse;
@@ -17,7 +17,8 @@ use crate::connection::Connection;
 use crate::error::Outcome;
 use crate::exchange::{InternalCall, Payload};
 use crate::headers::{
-    CDN_LOOP, CLIENT_CERT, INTERNAL_CALL, client_address, forwarded_securely, get_rare, lists, remove_rare,
+    CDN_LOOP, CLIENT_CERT, CLIENT_CERT_CHAIN, INTERNAL_CALL, client_address, forwarded_securely, get_rare, lists,
+    remove_rare,
 };
 use crate::linger::Lingering;
 use crate::telemetry::Trace;
@@ -68,8 +69,9 @@ impl<'a> Call<'a> {
     pub(super) fn new(place: Place<'a>, mut head: Parts, payload: Payload, is_grpc: bool) -> Self {
         let (Place { connection, worker, snapshot, host, .. }, headers) = (place, &mut head.headers);
         let (options, telemetry) = (&worker.shared.resources.options, &worker.shared.telemetry);
-        // Backends take it as the gateway's word.
+        // Backends take them as the gateway's word.
         remove_rare(headers, CLIENT_CERT);
+        remove_rare(headers, CLIENT_CERT_CHAIN);
         let internal = remove_rare(headers, INTERNAL_CALL)
             .and_then(|value| InternalCall::read(&value, snapshot.fleet.secret(), host, SystemTime::now()));
         let is_marked = get_rare(headers, CDN_LOOP).is_some() && lists(headers, CDN_LOOP, LOOP_MARK);
@@ -126,11 +128,20 @@ impl<'a> Call<'a> {
         match std::mem::take(&mut self.payload) {
             Payload::Read(body) => body,
             Payload::Unread(body) if body.is_end_stream() => Body::default(),
-            Payload::Unread(body) if self.is_grpc => Body::stream(Lingering(Some(body))),
+            Payload::Unread(body) if self.may_pause() => Body::stream(Lingering(Some(body))),
             Payload::Unread(body) => {
                 let idle = self.worker.shared.resources.options.idle_timeout.min(FOREVER);
                 timed(Lingering(Some(body)), self.started + FOREVER, idle)
             }
         }
+    }
+
+    /// The media type alone is the client's word, so the route must be one that can carry gRPC.
+    fn may_pause(&self) -> bool {
+        let (rule, upstreams) = (&self.matched.rule, &self.snapshot.gateways.upstreams);
+        let speaks_http2 = |name: &str| upstreams.get(name).is_some_and(|upstream| upstream.speaks_http2());
+        self.is_grpc
+            && self.head.version == Version::HTTP_2
+            && (rule.route.is_grpc || rule.upstreams().any(speaks_http2))
     }
 }

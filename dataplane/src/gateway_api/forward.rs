@@ -1,9 +1,12 @@
 //! Passing a request to a Service, and its answer back.
 
+use std::cell::Cell;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use http::header::{self, HeaderMap, HeaderName, HeaderValue};
 use http::{Request, Response, StatusCode, Uri};
+use http_body_util::BodyExt;
 
 use super::call::{Call, LOOP_MARK};
 use super::refusal::refuse;
@@ -37,6 +40,7 @@ fn drop_hop_by_hop(headers: &mut HeaderMap) {
 
 /// Says where the request came from. Filters come after this, and may change it.
 pub(super) fn describe_client(call: &mut Call) {
+    let trust = call.listener.tls.as_ref().and_then(|tls| tls.client_trust.as_ref());
     let (connection, scheme, headers) = (call.connection, call.scheme(), &mut call.head.headers);
     let chain = match get_rare(headers, FORWARDED_FOR) {
         None => connection.peer_text.clone(),
@@ -48,7 +52,9 @@ pub(super) fn describe_client(call: &mut Call) {
     };
     headers.insert(FORWARDED_FOR, chain);
     headers.insert(FORWARDED_PROTO, HeaderValue::from_static(scheme));
-    if let Some(certificate) = connection.tls.as_ref().and_then(|session| session.client_certificate_base64()) {
+    // The authorities may have changed since the handshake.
+    let trusted = connection.tls.as_ref().filter(|session| trust.is_some_and(|trust| trust.accepts(session)));
+    if let Some(certificate) = trusted.and_then(|session| session.client_certificate_base64()) {
         headers.insert(CLIENT_CERT, value_of(&format!(":{certificate}:")));
     }
 }
@@ -66,7 +72,7 @@ pub(super) fn dial(call: &Call, upstream: &str, is_upgrade: bool) -> Outcome<Arc
 }
 
 /// The request for a Service.
-pub(super) fn outbound(call: &Call, uri: Uri, mut headers: HeaderMap, body: Body) -> Request<Body> {
+pub(super) fn outbound(call: &Call, hops: u8, uri: Uri, mut headers: HeaderMap, body: Body) -> Request<Body> {
     let takes_trailers = get_rare(&headers, &header::TE).is_some() && lists(&headers, &header::TE, "trailers");
     drop_hop_by_hop(&mut headers);
     if takes_trailers {
@@ -75,7 +81,7 @@ pub(super) fn outbound(call: &Call, uri: Uri, mut headers: HeaderMap, body: Body
     if call.hops == 0 {
         headers.append(CDN_LOOP, HeaderValue::from_static(LOOP_MARK));
     }
-    mark_call(&mut headers, call.snapshot, call.matched.rule.route.namespace(), call.hops);
+    mark_call(&mut headers, call.snapshot, call.matched.rule.route.namespace(), hops);
     let mut request = Request::new(body);
     (*request.method_mut(), *request.uri_mut(), *request.headers_mut()) = (call.head.method.clone(), uri, headers);
     declare_empty_body(&mut request);
@@ -86,14 +92,19 @@ pub(super) async fn to_service(call: &mut Call<'_>, upstream: &str, uri: Uri) ->
     let upgrade = tunnel::Offer::take(&mut call.head);
     let dial = dial(call, upstream, upgrade.is_some())?;
     let (headers, body) = (std::mem::take(&mut call.head.headers), call.take_body());
-    let mut request = outbound(call, uri, headers, body);
+    let (body, has_broken) = watched(body);
+    let mut request = outbound(call, call.hops, uri, headers, body);
     upgrade.iter().for_each(|offer| offer.repeat(request.headers_mut()));
 
     let connection = call.connection;
     let speller =
         |names: &mut HeadNames| drop(connection.heads().inspect(|heads| heads.names().for_each(|it| names.spell(it))));
     let answer = call.worker.client.send_spelled(&dial, &mut request, &speller).await;
-    let (mut head, body) = answer.map_err(|failure| refuse(StatusCode::BAD_GATEWAY, failure))?.into_parts();
+    let blame = |failure| match has_broken.is_some_and(|flag| flag.get()) {
+        true => refuse(StatusCode::REQUEST_TIMEOUT, "the client's upload paused for too long, or broke off"),
+        false => refuse(StatusCode::BAD_GATEWAY, failure),
+    };
+    let (mut head, body) = answer.map_err(blame)?.into_parts();
     // The backend's HTTP version and reason phrase belong to its hop.
     (head.version, head.extensions) = Default::default();
     let protocol = head.status.is_informational().then(|| head.headers.get(header::UPGRADE).cloned());
@@ -110,4 +121,18 @@ pub(super) async fn to_service(call: &mut Call<'_>, upstream: &str, uri: Uri) ->
         }
     };
     Ok(Response::from_parts(head, body))
+}
+
+/// For a stream, also a flag that is set if it fails.
+fn watched(body: Body) -> (Body, Option<Rc<Cell<bool>>>) {
+    if body.len().is_some() {
+        return (body, None);
+    }
+    let has_broken = Rc::<Cell<bool>>::default();
+    let flag = has_broken.clone();
+    let note = move |error| {
+        flag.set(true);
+        error
+    };
+    (Body::stream(body.map_err(note)), Some(has_broken))
 }

@@ -2,15 +2,19 @@
 
 use std::time::{Duration, Instant, SystemTime};
 
+use http::request::Parts;
 use http::{Response, StatusCode};
 use serde_json::json;
 
 use super::call::Call;
 use crate::body::Body;
 use crate::clock::EverySecond;
+use crate::connection::Connection;
 use crate::error::{GatewayError, Outcome};
+use crate::headers::client_address;
 use crate::steps::logging::method_facts;
 use crate::telemetry::{Attribute, LogFacts, Span};
+use crate::worker::Worker;
 
 pub(super) fn begin_forwarding(call: &mut Call) {
     call.forwarded = Some(Instant::now());
@@ -38,6 +42,34 @@ pub(super) fn finish(call: &Call, outcome: &Outcome<Response<Body>>) {
     }
 }
 
+/// For a request that has reached no rule.
+pub(super) fn unmatched(worker: &Worker, connection: &Connection, head: &Parts, host: &str, error: &GatewayError) {
+    let (telemetry, options) = (&worker.shared.telemetry, &worker.shared.resources.options);
+    tracing::debug!(?host, reason = error.reason(), "a request reached no route");
+    telemetry.count_unmatched();
+    if options.gateway_access_log {
+        let time = SystemTime::now();
+        let line = json!({
+            "time": timestamp(time),
+            "sourceIp": client_address(&head.headers, connection.peer, options),
+            "method": head.method.as_str(),
+            "host": host,
+            "path": head.uri.path(),
+            "status": error.status.as_u16(),
+            "error": error.reason(),
+        });
+        telemetry.log(line.to_string(), || LogFacts {
+            time,
+            attributes: vec![Attribute::text("portico.log", "access")],
+            trace: None,
+        });
+    }
+}
+
+fn timestamp(time: SystemTime) -> Option<String> {
+    jiff::Timestamp::try_from(time).ok().map(|time| format!("{time:.3}"))
+}
+
 /// Queries are left out, as they can hold secrets.
 fn access_line(
     call: &Call,
@@ -48,7 +80,7 @@ fn access_line(
 ) -> String {
     let (route, gateway) = (&call.matched.rule.route, &call.listener.gateway);
     let line = json!({
-        "time": jiff::Timestamp::try_from(time).ok().map(|time| format!("{time:.3}")),
+        "time": timestamp(time),
         "gateway": format!("{}/{}", gateway.namespace, gateway.name),
         "namespace": route.namespace(),
         "kind": route.kind(),

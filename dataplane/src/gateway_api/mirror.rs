@@ -17,10 +17,12 @@ use super::call::Call;
 use super::forward;
 use crate::body::{Body, BoxError, Memory, Reservation};
 use crate::config::gateway_api::Mirror;
-use crate::exchange::Payload;
+use crate::exchange::{InternalCall, Payload};
 
-/// For one filter, in one pod.
+/// For one namespace, on one worker.
 const MOST_UNDER_WAY: usize = 512;
+/// A copy counts as having come this far, so one that returns is served, and is not copied again.
+const COPY_HOPS: u8 = InternalCall::MOST_HOPS - 3;
 const MOST_LAG_BYTES: u64 = 1 << 20;
 /// What a frame costs besides its data.
 const FRAME_BYTES: u64 = 256;
@@ -30,9 +32,15 @@ type Polled = Poll<Option<Result<Frame<Bytes>, BoxError>>>;
 
 /// Sends copies of the request to those of the mirrors that are drawn for it.
 pub(super) fn start<'m>(call: &mut Call, uri: &Uri, mirrors: impl Iterator<Item = &'m Mirror>) {
-    let is_drawn = |it: &&Mirror| fastrand::f64() < it.share && Arc::strong_count(&it.under_way) <= MOST_UNDER_WAY;
-    let dial = |it: &Mirror| Some((forward::dial(call, &it.upstream, false).ok()?, it.under_way.clone()));
-    let drawn: Vec<_> = mirrors.filter(is_drawn).filter_map(dial).collect();
+    if call.hops > COPY_HOPS {
+        return;
+    }
+    let namespace = call.matched.rule.route.namespace();
+    let under_way = call.worker.mirrored.borrow_mut().entry(namespace.to_owned()).or_default().clone();
+    // The worker's map and this function hold it too.
+    let room = (MOST_UNDER_WAY + 2).saturating_sub(Rc::strong_count(&under_way));
+    let dial = |it: &Mirror| Some((forward::dial(call, &it.upstream, false).ok()?, under_way.clone()));
+    let drawn: Vec<_> = mirrors.filter(|it| fastrand::f64() < it.share).filter_map(dial).take(room).collect();
     if drawn.is_empty() {
         return;
     }
@@ -43,8 +51,8 @@ pub(super) fn start<'m>(call: &mut Call, uri: &Uri, mirrors: impl Iterator<Item 
             feeds.push(feed);
             Body::stream(copy)
         });
-        let (mut request, worker) =
-            (forward::outbound(call, uri.clone(), call.head.headers.clone(), copy), call.worker.clone());
+        let mut request = forward::outbound(call, COPY_HOPS, uri.clone(), call.head.headers.clone(), copy);
+        let worker = call.worker.clone();
         let sending = async move {
             let _under_way = under_way;
             let mut answer = worker.client.send(&dial, &mut request).await.ok()?.into_body();

@@ -15,7 +15,7 @@ mod tunnel;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use http::{Request, Response, StatusCode};
+use http::{Request, Response, StatusCode, Version};
 use hyper::body::Incoming;
 
 use self::call::Call;
@@ -38,16 +38,15 @@ pub(crate) async fn handle(
 ) -> Response<Body> {
     let (snapshot, (mut head, body)) = (worker.shared.snapshot.load_full(), request.into_parts());
     let (is_grpc, mut payload) = (is_grpc(&head.headers), Payload::Unread(body));
-    let Some(authority) = dispatch::authority(&mut head) else {
-        return refusal::answer(&refuse(StatusCode::BAD_REQUEST, "the request has no one host"), is_grpc);
+    let Some(authority) = dispatch::authority(&mut head).filter(routing::is_plain_authority) else {
+        return refusal::answer(&refuse(StatusCode::BAD_REQUEST, "the request has no one valid host"), is_grpc);
     };
     let host = host_of(&authority);
     forward::drop_named_headers(&mut head.headers);
     let (listener, matched) = match routing::find(worker, &snapshot, connection, &head, &host).await {
         Ok(found) => found,
         Err(error) => {
-            tracing::debug!(?host, reason = error.reason(), "a request reached no route");
-            worker.shared.telemetry.count_unmatched();
+            logging::unmatched(worker, connection, &head, &host, &error);
             dispatch::discard_unread_body(&head.headers, &mut payload);
             return refusal::answer(&error, is_grpc);
         }
@@ -87,7 +86,7 @@ async fn serve(
     }
     for protection in all().flat_map(|filters| &filters.protections) {
         if let Some(blocked) = Box::pin(protect::check(call, protection)).await? {
-            return Ok(blocked);
+            return if call.is_grpc { Err(refusal::for_grpc(blocked.status())) } else { Ok(blocked) };
         }
     }
     if let Some(redirect) = all().find_map(|filters| filters.redirect.as_deref()) {
@@ -109,6 +108,7 @@ async fn serve(
 
     let (timers, deadline) =
         (&call.worker.client.timers, call.matched.rule.timeout.map(|it| call.started + it.min(FOREVER)));
+    let ends_with_status = call.is_grpc && call.head.version == Version::HTTP_2;
     let answer = async {
         match target {
             Target::Upstream(name) => forward::to_service(call, name, uri).await,
@@ -119,5 +119,9 @@ async fn serve(
     let Some(deadline) = deadline else { return answer.await };
     let late = || refuse(StatusCode::GATEWAY_TIMEOUT, "the rule's timeout has passed");
     let response = timers.until(deadline, answer).await.ok_or_else(late)??;
-    Ok(response.map(|body| if body.len().is_some() { body } else { timed(body, deadline, FOREVER) }))
+    Ok(response.map(|body| match body.len() {
+        Some(_) => body,
+        None if ends_with_status => refusal::with_status_at(deadline, timed(body, deadline, FOREVER)),
+        None => timed(body, deadline, FOREVER),
+    }))
 }

@@ -1,6 +1,11 @@
 //! The gateway's own errors, as plain text or as a gRPC status.
 
-use http::{HeaderValue, Response, StatusCode, header};
+use std::time::Instant;
+
+use futures::StreamExt;
+use http::{HeaderMap, HeaderName, HeaderValue, Response, StatusCode, header};
+use http_body::Frame;
+use http_body_util::{BodyStream, StreamBody};
 
 use crate::body::Body;
 use crate::error::{GatewayError, ResponseType};
@@ -24,6 +29,23 @@ pub(super) fn answer(error: &GatewayError, is_grpc: bool) -> Response<Body> {
         (*response.status_mut(), *response.body_mut()) = (error.status, Body::whole(format!("{phrase}\n")));
     }
     response
+}
+
+/// In place of a firewall's own response, which a gRPC client cannot read.
+pub(super) fn for_grpc(status: StatusCode) -> GatewayError {
+    let status = if status == StatusCode::TOO_MANY_REQUESTS { status } else { StatusCode::FORBIDDEN };
+    refuse(status, "the firewall blocked the request")
+}
+
+/// A gRPC stream that breaks at its deadline ends with the status for that.
+pub(super) fn with_status_at(deadline: Instant, body: Body) -> Body {
+    let late = || {
+        HeaderMap::from_iter([(HeaderName::from_static("grpc-status"), grpc_code(StatusCode::GATEWAY_TIMEOUT).into())])
+    };
+    Body::stream(StreamBody::new(BodyStream::new(body).map(move |frame| match frame {
+        Err(_) if Instant::now() >= deadline => Ok(Frame::trailers(late())),
+        frame => frame,
+    })))
 }
 
 fn grpc_code(status: StatusCode) -> u16 {

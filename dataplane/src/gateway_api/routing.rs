@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use http::StatusCode;
 use http::request::Parts;
+use http::{HeaderValue, StatusCode};
 use portico_budget::attempt;
 
 use super::refusal::refuse;
@@ -12,12 +12,24 @@ use crate::config::gateway_api::{Listener, Match, Seen};
 use crate::connection::Connection;
 use crate::cost::{self, INLINE_STEPS};
 use crate::error::{GatewayError, Outcome};
-use crate::paths::{has_dot_segment, loose_readings, normalized};
+use crate::paths::{encoded, has_dot_segment, loose_readings, normalized};
 use crate::worker::Worker;
 
 const MOST_HOST_BYTES: usize = 253;
 /// On the pool: about a second at worst.
 const MOST_STEPS: usize = 1000 * INLINE_STEPS;
+
+/// Whether it is a name or an address, with at most a port. Backends find different hosts in `a:1:2` and `a:@b`.
+pub(super) fn is_plain_authority(authority: &HeaderValue) -> bool {
+    let authority = authority.as_bytes();
+    let port_bytes = authority.iter().rev().take_while(|c| c.is_ascii_digit()).count();
+    let host = authority[..authority.len() - port_bytes].strip_suffix(b":").unwrap_or(authority);
+    host.len() <= MOST_HOST_BYTES
+        && match host {
+            [b'[', address @ .., b']'] => address.iter().all(|c| c.is_ascii_hexdigit() || matches!(c, b':' | b'.')),
+            name => name.iter().all(|c| c.is_ascii_alphanumeric() || matches!(c, b'.' | b'-' | b'_')),
+        }
+}
 
 pub(super) async fn find<'s>(
     worker: &Worker,
@@ -37,9 +49,6 @@ pub(super) async fn find<'s>(
 }
 
 fn listener<'s>(snapshot: &'s Snapshot, connection: &Connection, host: &str) -> Outcome<&'s Arc<Listener>> {
-    if host.len() > MOST_HOST_BYTES || !host.bytes().all(|c| c.is_ascii_alphanumeric() || b".-_:[]".contains(&c)) {
-        return Err(refuse(StatusCode::BAD_REQUEST, "the host is not a name or an address"));
-    }
     let of_host = |host| snapshot.gateways.listener(connection.listener.address.port(), host);
     let listener = of_host(host).ok_or_else(|| refuse(StatusCode::NOT_FOUND, "no listener is for this host"))?;
     let misdirected = |reason| Err(refuse(StatusCode::MISDIRECTED_REQUEST, reason));
@@ -97,7 +106,13 @@ fn rule(snapshot: &Snapshot, listener: &Listener, host: &str, seen: Seen) -> Out
     let mut readings = loose_readings(seen.path);
     if !readings.is_empty() {
         let escaped = readings.iter().map(String::as_str).chain([seen.path]).filter_map(normalized);
-        readings.extend(escaped.map(String::from).collect::<Vec<_>>());
+        let escaped = escaped.map(String::from).chain(readings.iter().map(|path| encoded(path.as_bytes()).into()));
+        readings.extend(escaped.collect::<Vec<_>>());
+        // Each reading has lost any slash at its end.
+        let open_ended = readings.iter().filter(|path| !path.ends_with('/'));
+        readings.extend(open_ended.map(|path| format!("{path}/")).collect::<Vec<_>>());
+        readings.sort_unstable();
+        readings.dedup();
     }
     for path in &readings {
         if table.find(host, Seen { path, ..seen })?.is_some_and(|other| !other.rule.is_guarded_by(&matched.rule)) {

@@ -8,6 +8,7 @@ use portico_config::gateway_api::{PathChange, StageRef};
 use super::call::Call;
 use crate::body::Body;
 use crate::dispatch::{self, Routed};
+use crate::headers::{FORWARDED_PROTO, remove_rare};
 
 pub(super) async fn serve(
     call: &mut Call<'_>,
@@ -22,6 +23,10 @@ pub(super) async fn serve(
         }
         _ => (uri, 0),
     };
+    // A policy may ask how the client came, and a filter cannot answer for it.
+    if !call.is_secure {
+        remove_rare(&mut call.head.headers, FORWARDED_PROTO);
+    }
     let mut request = Request::new(take(&mut call.payload));
     (*request.method_mut(), *request.version_mut(), *request.uri_mut()) =
         (call.head.method.clone(), call.head.version, uri);

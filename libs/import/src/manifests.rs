@@ -114,10 +114,12 @@ fn gateway_kind(object: &Node, problems: &Problems) -> Option<Kind> {
     }
     let (group, kind) = (version.split('/').next()?, gateway_api::KINDS.into_iter().find(|kind| kind.as_str() == name));
     // Skipping a misspelt route would let a laxer one take its requests.
+    let is_known =
+        ["v1", "v1beta1", "v1alpha2", "v1alpha3"].iter().any(|it| version == format!("{}/{it}", gateway_api::GROUP));
     let is_near = |kind: &Kind| strsim::levenshtein(&kind.as_str().to_lowercase(), &name.to_lowercase()) <= 1;
     if group == gateway_api::GROUP && kind.is_none() && gateway_api::KINDS.iter().any(is_near) {
         problems.unknown(object.get("kind")?, "kind", name, gateway_api::KINDS.map(Kind::as_str));
-    } else if kind.is_some() && (1..=4).contains(&strsim::levenshtein(group, gateway_api::GROUP)) {
+    } else if kind.is_some() && !is_known && strsim::levenshtein(group, gateway_api::GROUP) <= 4 {
         let message = format!("there is no apiVersion `{version}` for a {name}");
         problems.error_with_help(object.get("apiVersion")?, message, format!("use {}/v1", gateway_api::GROUP));
     }

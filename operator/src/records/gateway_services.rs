@@ -41,6 +41,11 @@ impl Entry {
         self.needs.iter().find(|(owner, _)| owner.kind == Kind::Gateway).map(|(_, needs)| needs)
     }
 
+    /// The namespace that a port counts against: the Gateway's if that asks for it, or else a ListenerSet's.
+    fn payer(&self, port: u16) -> Option<&str> {
+        self.needs.iter().find(|(_, needs)| needs.ports.contains(&port)).map(|(owner, _)| &*owner.namespace)
+    }
+
     fn targets(&self) -> impl Iterator<Item = (&u16, &u16)> {
         self.asked.iter().chain(self.stored.iter().flat_map(|(targets, _)| targets))
     }
@@ -120,7 +125,7 @@ impl GatewayServices {
         };
         let wanted: BTreeSet<_> = entry.needs.values().flat_map(|needs| &needs.ports).copied().collect();
         let Some(uid) = uid_of(&needs.class) else { return false };
-        let targets = self.assign(key, entry, &needs.gateway.namespace, &wanted);
+        let targets = self.assign(key, entry, &wanted);
         let is_complete = targets.len() == wanted.len();
         // A Service needs a port. One that had some keeps them, and with them its address.
         if !targets.is_empty() {
@@ -133,7 +138,7 @@ impl GatewayServices {
     }
 
     /// A port keeps its target. A new one is drawn, so that traffic for a port that has closed seldom finds another's.
-    fn assign(&self, key: &Key, entry: &Entry, namespace: &str, wanted: &BTreeSet<u16>) -> Targets {
+    fn assign(&self, key: &Key, entry: &Entry, wanted: &BTreeSet<u16>) -> Targets {
         let others = || self.entries.iter().filter(|(other, _)| *other != key);
         let mut taken: HashSet<_> = others().flat_map(|(_, it)| it.targets()).map(|(_, target)| *target).collect();
         let keep = |port: &u16| {
@@ -143,11 +148,20 @@ impl GatewayServices {
         let mut targets: Targets = wanted.iter().filter_map(keep).collect();
         taken.extend(entry.targets().map(|(_, target)| *target));
 
-        let is_neighbour = |it: &&Entry| it.of_gateway().is_some_and(|needs| needs.gateway.namespace == namespace);
-        let count = |it: &Entry| it.targets().collect::<BTreeMap<_, _>>().len();
-        let used = targets.len() + others().map(|(_, it)| it).filter(is_neighbour).map(count).sum::<usize>();
+        let of_others = others().flat_map(|(_, it)| {
+            it.targets().collect::<BTreeMap<_, _>>().into_keys().filter_map(|port| it.payer(*port))
+        });
+        let mut used = HashMap::<&str, usize>::new();
+        for namespace in of_others.chain(targets.keys().filter_map(|port| entry.payer(*port))) {
+            *used.entry(namespace).or_default() += 1;
+        }
         let new: Vec<_> = wanted.iter().filter(|port| !targets.contains_key(port)).collect();
-        for port in new.into_iter().take(MOST_PORTS_OF_NAMESPACE.saturating_sub(used)) {
+        for port in new {
+            let used = used.entry(entry.payer(*port).unwrap_or_default()).or_default();
+            if *used >= MOST_PORTS_OF_NAMESPACE {
+                continue;
+            }
+            *used += 1;
             let start = fastrand::u16(POD_PORTS);
             let free = (start..POD_PORTS.end).chain(POD_PORTS.start..start).find(|target| taken.insert(*target));
             targets.extend(free.map(|target| (*port, target)));
@@ -189,5 +203,33 @@ impl GatewayServices {
         let digest = hex::encode(&sha256(serde_json::json!(service).to_string().as_bytes())[..8]);
         service.metadata.annotations.get_or_insert_default().insert(DIGEST.into(), digest.clone());
         (service, digest)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_listener_set_spends_its_own_namespaces_ports() {
+        let mut services = GatewayServices::new(GatewaySettings::for_checking(), Service::default());
+        let (key, gateway) = (Key::new(Kind::Service, "portico", "edge"), Key::new(Kind::Gateway, "platform", "edge"));
+        let needs = |ports: Range<u16>| {
+            let (labels, annotations) = Default::default();
+            ServiceNeeds {
+                gateway: gateway.clone(),
+                class: "portico".into(),
+                ports: ports.collect(),
+                labels,
+                annotations,
+            }
+        };
+        let greedy = Key::new(Kind::ListenerSet, "tenant", "greedy");
+        let all = [(greedy, needs(1..301)), (gateway.clone(), needs(443..444))];
+        services.change(&key, |entry| entry.needs.extend(all));
+
+        let targets = services.assign(&key, &services.entries[&key], &(1..301).chain([443]).collect());
+        assert_eq!(targets.keys().copied().collect::<Vec<_>>(), (1..257).chain([443]).collect::<Vec<_>>());
+        assert_eq!(targets.values().collect::<HashSet<_>>().len(), targets.len());
     }
 }

@@ -50,8 +50,15 @@ const FEATURES: &[&str] = &[
 ];
 
 /// The types that Portico writes, and so also takes away.
-const OWN_CONDITIONS: [&str; 6] =
-    ["Accepted", "Programmed", "ResolvedRefs", "Conflicted", "PartiallyInvalid", "InsecureFrontendValidationMode"];
+const OWN_CONDITIONS: [&str; 7] = [
+    "Accepted",
+    "Programmed",
+    "ResolvedRefs",
+    "Conflicted",
+    "PartiallyInvalid",
+    "InsecureFrontendValidationMode",
+    "OverlappingTLSConfig",
+];
 /// The CRDs' limits.
 const MOST_ADDRESSES: usize = 16;
 const MOST_PARENTS: usize = 32;
@@ -95,7 +102,13 @@ impl Composer<'_> {
             }),
             _ => return None,
         };
-        wanted.as_object()?.iter().any(|(field, value)| before[field] != *value).then_some(wanted)
+        // Older CRDs drop these fields, and their absence alone must not cause one write after another.
+        let is_dropped = |field: &str, value: &Value| {
+            before[field].is_null()
+                && (field == "supportedFeatures" || (field == "attachedListenerSets" && *value == 0))
+        };
+        let differs = |(field, value): (&String, &Value)| before[field] != *value && !is_dropped(field, value);
+        wanted.as_object()?.iter().any(differs).then_some(wanted)
     }
 
     fn listener(&self, own: &ListenerStatus, status: &Value) -> Value {

@@ -1,7 +1,5 @@
 //! The filters of a rule, or of one of its backends.
 
-use std::sync::Arc;
-
 use http::{HeaderName, HeaderValue};
 use portico_config::gateway_api as wire;
 
@@ -30,8 +28,6 @@ pub(crate) struct HeaderChanges {
 pub(crate) struct Mirror {
     pub(crate) upstream: String,
     pub(crate) share: f64,
-    /// Each copy that is under way holds this.
-    pub(crate) under_way: Arc<()>,
 }
 
 /// Each list is None if it is empty, and `*` if it has that.
@@ -56,7 +52,7 @@ fn value(text: String) -> Built<HeaderValue> {
 impl Filters {
     pub(super) fn build(spec: wire::Filters, route: &Route, built_parts: &BuiltParts) -> Built<Self> {
         let rewrite = spec.rewrite.unwrap_or_default();
-        let mirror = |wire::Mirror { upstream, share }| Mirror { upstream, share, under_way: Arc::default() };
+        let mirror = |wire::Mirror { upstream, share }| Mirror { upstream, share };
         Ok(Self {
             protections: all(spec.protections, |it| Protection::build(it, route, built_parts))?,
             request_headers: spec.request_headers.map(HeaderChanges::build).transpose()?,

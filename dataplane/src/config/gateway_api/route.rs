@@ -109,6 +109,14 @@ impl Rule {
         self.backends.iter().find(|backend| ticket.checked_sub(backend.weight).map(|left| ticket = left).is_none())
     }
 
+    /// The part names of the Services that it calls.
+    pub(crate) fn upstreams(&self) -> impl Iterator<Item = &str> {
+        self.backends.iter().filter_map(|backend| match &backend.target {
+            Some(Target::Upstream(name)) => Some(&**name),
+            _ => None,
+        })
+    }
+
     /// Whether a request that `other` admits has passed all that this rule asks of callers.
     pub(crate) fn is_guarded_by(&self, other: &Self) -> bool {
         fn protections(filters: &Option<Box<Filters>>) -> impl Iterator<Item = &Protection> {

@@ -35,6 +35,10 @@ pub(super) fn of(exchange: &Exchange, ttl: u32, sealed_by: Option<&Key>) -> Outc
     if route.integration.maps_answer() {
         hasher.list(["answer"]);
     }
+    // Through a Gateway, the client may choose the host that a mapping or a function sees.
+    if exchange.connection.gateway != 0 {
+        hasher.list(exchange.headers.get_all(header::HOST));
+    }
     let space = if route.cache_namespace.is_empty() { &route.key } else { &route.cache_namespace };
     hasher.list([space, exchange.method.as_str(), exchange.sent_method().as_str(), exchange.path]);
     if let Some(sent) = exchange.path_that_function_gets(Some(route)) {

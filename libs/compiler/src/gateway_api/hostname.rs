@@ -17,9 +17,9 @@ fn covers(wide: &str, narrow: &str) -> bool {
     wide.is_empty() || wide == narrow || wide.strip_prefix('*').is_some_and(|suffix| narrow.ends_with(suffix))
 }
 
-/// The name for the hosts that both cover.
-pub(super) fn intersection<'a>(one: &'a str, other: &'a str) -> Option<&'a str> {
-    if covers(one, other) { Some(other) } else { covers(other, one).then_some(one) }
+/// Whether there is a host that both cover.
+pub(super) fn overlap(one: &str, other: &str) -> bool {
+    covers(one, other) || covers(other, one)
 }
 
 /// Refuses the installation's hosts, and that of a DomainName which is no younger than the claimant.
@@ -42,16 +42,16 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_intersection_is_the_narrower_name() {
+    fn names_overlap_if_one_covers_the_other() {
         for (one, other, both) in [
-            ("", "a.test", Some("a.test")),
-            ("*.test", "a.b.test", Some("a.b.test")),
-            ("*.test", "*.b.test", Some("*.b.test")),
-            ("*.a.test", "a.test", None),
-            ("*.a.test", "b.aa.test", None),
-            ("a.test", "b.test", None),
+            ("", "a.test", true),
+            ("*.test", "a.b.test", true),
+            ("*.test", "*.b.test", true),
+            ("*.a.test", "a.test", false),
+            ("*.a.test", "b.aa.test", false),
+            ("a.test", "b.test", false),
         ] {
-            assert_eq!((intersection(one, other), intersection(other, one)), (both, both), "{one} {other}");
+            assert_eq!((overlap(one, other), overlap(other, one)), (both, both), "{one} {other}");
         }
     }
 }

@@ -10,7 +10,7 @@ use portico_crds::{Key, Kind};
 
 use super::fault::{Fault, spend, unless};
 use super::parent::Parent;
-use super::{grant, hostname, upstream};
+use super::{grant, hostname, tls_policy, upstream};
 use crate::diagnostic::At;
 use crate::gateway_status::GatewayStatus;
 use crate::input::Object;
@@ -148,7 +148,9 @@ fn attach<'a>(
     let mut names = Vec::new();
     for listener in listeners {
         let own = listener.hostname.as_deref().unwrap_or_default();
-        let shared: Vec<_> = hostnames.iter().filter_map(|name| hostname::intersection(own, name)).collect();
+        // A route ranks by its own hostname, even where the listener's is narrower.
+        let shared = hostnames.iter().filter(|name| hostname::overlap(own, name));
+        let shared: Vec<_> = shared.map(|name| if name.is_empty() { own } else { name }).collect();
         if !shared.is_empty() {
             spend(at, "UnsupportedValue", ENTRY_BYTES * shared.len() * matches)?;
             attachments.entry(parent.id_of(listener)).or_default().extend(shared.iter().map(|name| name.to_string()));
@@ -204,8 +206,15 @@ impl Linker<'_, '_> {
         let Some(Content::Service(service)) = view.parsed(&key).map(|parsed| &parsed.content) else {
             return Err(Fault::blocked(at, NOT_FOUND, format!("{key} cannot be read")));
         };
-        if service.external_name.is_none() && !service.ports.iter().any(|it| it.port == port) {
-            return Err(Fault::new(&at.at("port"), NOT_FOUND, format!("{key} has no TCP port {port}")));
+        match service.ports.iter().find(|it| it.port == port) {
+            None if service.external_name.is_none() => {
+                return Err(Fault::new(&at.at("port"), NOT_FOUND, format!("{key} has no TCP port {port}")));
+            }
+            Some(listed) if upstream::speaks_tls(listed) && tls_policy::holder(view, &key, &listed.name).is_none() => {
+                let message = format!("port {port} of {key} speaks TLS, and has no BackendTLSPolicy");
+                return Err(Fault::new(&at.at("port"), "UnsupportedProtocol", message));
+            }
+            _ => {}
         }
         let name = upstream::call(&key, port, self.output);
         self.called.insert(key);

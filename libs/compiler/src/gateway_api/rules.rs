@@ -36,7 +36,14 @@ pub(crate) fn compile(view: &View, object: &Arc<Object>) -> RouteRules {
         let specs = if spec.rules.is_empty() && view.key.kind == Kind::HttpRoute { &usual[..] } else { &spec.rules };
         for (index, spec) in specs.iter().enumerate() {
             let own = Findings::default();
-            let mut rule = compile_rule(view, spec, &mut extensions, &own, &own.spec().at("rules").at(index));
+            let mut rule = compile_rule(
+                view,
+                spec,
+                parsed.fault.is_some(),
+                &mut extensions,
+                &own,
+                &own.spec().at("rules").at(index),
+            );
             rule.closed = is_broken || own.has_errors();
             own.take().into_iter().for_each(|diagnostic| findings.push(diagnostic));
             rules.push(rule);
@@ -54,7 +61,14 @@ pub(crate) fn compile(view: &View, object: &Arc<Object>) -> RouteRules {
     }
 }
 
-fn compile_rule(view: &View, spec: &Rule, extensions: &mut Extensions, findings: &Findings, at: &At) -> wire::Rule {
+fn compile_rule(
+    view: &View,
+    spec: &Rule,
+    lost_filters: bool,
+    extensions: &mut Extensions,
+    findings: &Findings,
+    at: &At,
+) -> wire::Rule {
     let is_grpc = view.key.kind == Kind::GrpcRoute;
     let experimental = [("retry", spec.retry.is_some()), ("sessionPersistence", spec.session_persistence.is_some())];
     at.refuse(&experimental, "this is of the experimental channel, and is not implemented");
@@ -63,7 +77,8 @@ fn compile_rule(view: &View, spec: &Rule, extensions: &mut Extensions, findings:
     at.refuse(&[("backendRefs", backends > MOST_BACKENDS)], &format!("there may be {MOST_BACKENDS} at most"));
 
     let mut all_filters = spec.filters.iter().chain(spec.backend_refs.iter().flat_map(|it| &it.filters));
-    let is_protected = all_filters.any(|filter| filter.extension_ref.is_some() || filter.external_auth.is_some());
+    let is_protected =
+        lost_filters || all_filters.any(|filter| filter.extension_ref.is_some() || filter.external_auth.is_some());
     // A match with a mistake is wider than was meant. Only a protection is worth closing that much for.
     let compile_match = |(index, spec): (usize, &Match)| {
         let own = Findings::default();

@@ -68,10 +68,15 @@ pub(super) fn compile(
     }
 }
 
+/// The policy for a Service's port, by the port's name.
+pub(super) fn holder<'a>(view: &View<'a>, service: &Key, port: &str) -> Option<&'a Key> {
+    let holder = |section| view.holder(&Claim::Secures(service.clone(), section));
+    holder(Some(port.to_owned())).or_else(|| holder(None))
+}
+
 /// For a port of the Service being compiled, by its name. The error is the policy, if that is not valid.
 pub(super) fn of_port<'a>(view: &View<'a>, port: &str) -> Option<Result<BackendTls, &'a Key>> {
-    let holder = |section| view.holder(&Claim::Secures(view.key.clone(), section));
-    let key = holder(Some(port.to_owned())).or_else(|| holder(None))?;
+    let key = holder(view, view.key, port)?;
     let parsed = view.parsed(key)?;
     let Content::TlsPolicy(spec) = &parsed.content else { return None };
     Some(settings(view, key, spec, parsed.fault.as_ref(), &Findings::default().spec()).0.map_err(|_| key))

@@ -30,6 +30,11 @@ pub(super) fn compile(view: &View, spec: &ServiceSpec, output: &mut Output) {
     }
 }
 
+pub(super) fn speaks_tls(port: &ServicePort) -> bool {
+    let is = |protocol| port.app_protocol.as_ref().is_some_and(|own| own.eq_ignore_ascii_case(protocol));
+    is("https") || is("kubernetes.io/wss")
+}
+
 fn upstream(view: &View, service: &ServiceSpec, port: &ServicePort) -> Upstream {
     let protocol = port.app_protocol.as_deref().unwrap_or_default().to_ascii_lowercase();
     let mut upstream = Upstream { http2: matches!(&*protocol, "kubernetes.io/h2c" | "grpc"), ..Upstream::default() };
@@ -37,7 +42,7 @@ fn upstream(view: &View, service: &ServiceSpec, port: &ServicePort) -> Upstream 
         Some(Ok(tls)) => upstream.tls = Some(tls),
         Some(Err(policy)) => upstream.fault = format!("{policy} is not valid"),
         // In the clear, a request would give away what TLS was meant to hide.
-        None if matches!(&*protocol, "https" | "kubernetes.io/wss") => {
+        None if speaks_tls(port) => {
             upstream.fault = format!("the port of {} speaks TLS, and has no BackendTLSPolicy", view.key);
         }
         None => {}

@@ -73,7 +73,7 @@ pub(super) fn compile_object(view: &View, stored: Option<&Arc<Stored>>, unit: &m
         Some((_, Err(malformed))) => {
             findings.push(malformed.into());
             // What cannot be read grants nothing, but a function's name, say, is not given up to others.
-            out.claims = unit.claims.clone();
+            out.claims = unit.claims.iter().filter(|claim| !matches!(claim, Claim::Served(_))).cloned().collect();
             // Compiled afresh, so that it still follows its Secrets and endpoints.
             if let Some(readable) = unit.readable.clone() {
                 Output { nodes: out.nodes, domain: out.domain, .. } = compile_object(view, Some(&readable), unit);

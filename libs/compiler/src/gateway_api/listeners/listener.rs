@@ -53,7 +53,7 @@ pub(super) fn compile(
     let tls =
         (placed.is_ok() && spec.protocol == "HTTPS").then(|| tls(view, parent, spec, at, at_gateway, &mut faults));
     let pending = matches!(placed, Ok(None)).then(|| {
-        let message = "the Gateway's Service does not have this port yet; a namespace's Gateways have 256 at most";
+        let message = "the Gateway's Service does not have this port yet; a namespace may have 256 at most";
         Fault::blocked(&at.at("port"), "Pending", message)
     });
     let refusal = placed.as_ref().err();
@@ -65,12 +65,13 @@ pub(super) fn compile(
         reason: "NoConflicts",
         ..GatewayCondition::met("Conflicted", "no other listener has its port and hostname")
     };
-    let conditions = vec![
+    let mut conditions = vec![
         unless("Accepted", refusal.or(faults.unaccepted.as_ref())),
         unless("Programmed", unprogrammed.as_ref().or(pending.as_ref())),
         unless("ResolvedRefs", faults.unresolved.as_ref()),
         conflict.map_or_else(no_conflict, |fault| fault.condition("Conflicted", true)),
     ];
+    conditions.extend(overlap(parent, spec).filter(|_| tls.is_some()));
     let is_local = view.installation().standalone;
     let wire = placed.as_ref().ok().copied().flatten().map(|target_port| wire::Listener {
         id: parent.id_of(spec),
@@ -85,6 +86,19 @@ pub(super) fn compile(
     let (name, supported_kinds) = (spec.name.clone(), route_kinds(spec));
     let status = ListenerStatus { name, supported_kinds, attached_routes: 0, conditions, url };
     Compiled { wire, status, port: placed.is_ok().then_some(spec.port), invalid, pending }
+}
+
+/// A client may reuse one listener's connection for the other's host, and then gets 421.
+fn overlap(parent: &Parent, spec: &Listener) -> Option<GatewayCondition> {
+    let host = |listener: &Listener| listener.hostname.clone().unwrap_or_default();
+    let overlaps = |other: &&Listener| {
+        (other.port, &other.protocol) == (spec.port, &spec.protocol)
+            && other.hostname != spec.hostname
+            && hostname::overlap(&host(other), &host(spec))
+    };
+    let other = parent.listeners.iter().chain(&parent.gateway.listeners).find(overlaps)?;
+    let message = format!("the listener {} covers some of the same hosts", other.name);
+    Some(GatewayCondition { reason: "OverlappingHostnames", ..GatewayCondition::met("OverlappingTLSConfig", &message) })
 }
 
 fn check_fields(parent: &Parent, index: usize, at: &At) -> Result<(), Fault> {
@@ -199,7 +213,8 @@ fn tls(
     let read = |(index, reference)| certificates::key_pair(view, view.key, reference, INVALID, &at.at(index));
     let certificates = match &settings.certificate_refs[..] {
         [] => Err(Fault::new(&at, INVALID, "an HTTPS listener needs a certificate")),
-        references => references.iter().enumerate().map(read).collect(),
+        // All are read before any fails, so that Secrets are loaded in one round.
+        references => references.iter().enumerate().map(read).collect::<Vec<_>>().into_iter().collect(),
     };
     let mut tls = wire::ListenerTls::default();
     match certificates {
