@@ -1,11 +1,9 @@
 //! `portico export`: OpenAPI for an API in files, or for what a cluster's stage serves.
 
-use anyhow::{Context, bail};
-use portico_compiler::Installation;
-use portico_crds::{Key, Resource, Spec};
+use anyhow::Context;
+use portico_crds::Resource;
 use portico_import::ExportOptions;
 
-use crate::diagnostics;
 use crate::files::{self, InstallationArgs, SourceArgs};
 
 #[derive(clap::Args)]
@@ -65,7 +63,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let installation = args.installation.offline();
     let (resources, stage) = match &args.from_stage {
         Some(stage) => from_cluster(stage, args.source.namespace())?,
-        None => from_files(&args.source.under(&args.installation), &installation)?,
+        None => files::one_api(&args.source.under(&args.installation), &installation)?,
     };
     let api = &resources.first().context("the revision is empty")?.key;
     let has = |extension| args.extensions.iter().any(|asked| [extension, Extension::Apigateway].contains(asked));
@@ -91,37 +89,6 @@ fn from_cluster(stage: &str, namespace: &str) -> anyhow::Result<(Vec<Resource>, 
     let (namespace, name) = stage.split_once('/').unwrap_or((namespace, stage));
     let is_valid = [namespace, name].into_iter().all(portico_import::is_object_name);
     anyhow::ensure!(is_valid, "--from-stage takes NAMESPACE/NAME, not `{stage}`");
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let (resources, spec) = runtime.block_on(portico_operator::served_resources(namespace, name))?;
+    let (resources, spec) = crate::block_on(portico_operator::served_resources(namespace, name))?;
     Ok((resources, spec.stage_name))
-}
-
-/// The API's resources, and its stage's name if it has a stage.
-fn from_files(source: &SourceArgs, installation: &Installation) -> anyhow::Result<(Vec<Resource>, String)> {
-    let loaded = files::load_for_printing(source, installation);
-    let compiler = loaded.compile(installation.clone());
-    diagnostics::report(&loaded.findings_without_secrets(&compiler))?;
-    let is_named = |key: &&Key| key.kind.api().is_some() && source.name.as_ref().is_none_or(|name| *name == key.name);
-    let api = match loaded.objects.iter().map(|object| &object.key).filter(is_named).collect::<Vec<_>>()[..] {
-        [api] => api,
-        [] => bail!(
-            "the files hold no API{}",
-            source.name.as_ref().map_or(String::new(), |name| format!(" named `{name}`"))
-        ),
-        _ => bail!("the files hold several APIs; choose one with --name"),
-    };
-    let mut stages = loaded.objects.iter().filter_map(|object| match &object.spec {
-        Ok(Spec::Stage(stage)) if object.key.sibling(stage.api_ref.kind, &stage.api_ref.name) == *api => {
-            Some(&stage.stage_name)
-        }
-        _ => None,
-    });
-    let stage = match &source.stage {
-        Some(asked) => {
-            Some(stages.find(|name| *name == asked).with_context(|| format!("{api} has no stage `{asked}`"))?)
-        }
-        None => stages.next(),
-    };
-    let revision = compiler.revision(api).with_context(|| format!("{api} does not compile"))?;
-    Ok((revision.resources(), stage.cloned().unwrap_or_default()))
 }

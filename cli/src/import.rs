@@ -6,11 +6,12 @@ use portico_crds::Resource;
 use portico_import::{FunctionPods, ImagePattern, Problem, Severity};
 
 use crate::files::{self, InstallationArgs, SourceArgs};
-use crate::{diagnostics, run_functions};
+use crate::{account, diagnostics, run_functions};
 
 const PORTICO_IMAGE: &str = concat!("portico:", env!("CARGO_PKG_VERSION"));
 
 #[derive(clap::Args)]
+#[command(mut_arg("paths", |paths| paths.required(false).required_unless_present("from_aws")))]
 pub(crate) struct Args {
     /// Also write a Deployment, Service and Backend for each function, with this image; {name} is its lower-case name
     #[arg(long, env = "PORTICO_FUNCTION_IMAGE", value_name = "PATTERN")]
@@ -23,11 +24,21 @@ pub(crate) struct Args {
     source: SourceArgs,
     #[command(flatten)]
     installation: InstallationArgs,
+    #[command(flatten)]
+    account: account::Args,
 }
 
-pub(crate) fn run(Args { function_image, portico_image, source, installation }: Args) -> anyhow::Result<()> {
-    let (source, installation) = (source.under(&installation), installation.offline());
-    let loaded = files::load_for_printing(&source, &installation);
+pub(crate) fn run(
+    Args { function_image, portico_image, source, installation: flags, account }: Args,
+) -> anyhow::Result<()> {
+    let (source, mut installation) = (source.under(&flags), flags.offline());
+    let loaded = if account.from_aws {
+        let (account, region) = account::read(account, flags.region_flag())?;
+        installation.region = region;
+        files::load_account(&account, &source, &installation)
+    } else {
+        files::load_for_printing(&source, &installation)
+    };
     let (missing, findings): (Vec<_>, Vec<_>) =
         loaded.reading_findings().into_iter().partition(|finding| finding.problem.severity == Severity::Missing);
     diagnostics::report(&findings)?;

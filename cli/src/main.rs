@@ -1,6 +1,8 @@
 //! The one binary: arguments and wiring.
 
+mod account;
 mod check;
+mod compare;
 mod dataplane;
 mod diagnostics;
 mod export;
@@ -60,8 +62,10 @@ enum Command {
     Serve(Box<serve::Args>),
     /// Report every problem in manifests or a definition, and print each API's revision
     Check(check::Args),
-    /// Print manifests for a definition, or for AWS's CSV of API keys
+    /// Print manifests for a definition, a stack, an AWS account, or AWS's CSV of API keys
     Import(import::Args),
+    /// Send the same requests to two gateways, and report how their answers differ
+    Compare(Box<compare::Args>),
     /// Print an API as OpenAPI
     Export(export::Args),
     /// Watch a cluster's resources and serve their config to data plane pods
@@ -106,6 +110,7 @@ fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Dataplane(args) => dataplane::run(args),
         Command::Check(args) => check::run(args),
         Command::Import(args) => import::run(args),
+        Command::Compare(args) => compare::run(*args),
         Command::Export(args) => export::run(args),
         Command::Operator(args) => operator::run(args),
         Command::Usage(args) => usage::run(args),
@@ -121,8 +126,11 @@ fn run(cli: Cli) -> anyhow::Result<()> {
 fn start_logging(filter: &str, format: TextOrJson) -> anyhow::Result<()> {
     // kube logs each failed call, and the operator reports the same failures once.
     let quiet = if filter.contains("kube") { "" } else { "kube_client=off,kube_runtime=off," };
-    let filter =
-        EnvFilter::try_new(format!("{quiet}{filter}")).map_err(|error| anyhow::anyhow!("--log `{filter}`: {error}"))?;
+    // AWS's credential providers log each step, and their failure is reported once too.
+    let quiet_aws =
+        if filter.contains("aws") { "" } else { "aws_config=off,aws_runtime=off,aws_sdk=off,aws_smithy=off," };
+    let filter = EnvFilter::try_new(format!("{quiet}{quiet_aws}{filter}"))
+        .map_err(|error| anyhow::anyhow!("--log `{filter}`: {error}"))?;
     let logger = tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr);
     match format {
         TextOrJson::Text => logger.with_ansi(wants_colour()).with_target(false).init(),
@@ -142,4 +150,14 @@ fn print_out(text: impl AsRef<[u8]>) -> anyhow::Result<()> {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(anyhow::anyhow!("cannot write the output: {error}")),
         _ => Ok(()),
     }
+}
+
+fn print_progress(line: &str) {
+    // There is nowhere left to report a failure to write this.
+    let _ = writeln!(std::io::stderr(), "{line}");
+}
+
+/// For a command that makes one call at a time.
+fn block_on<T>(work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {
+    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(work)
 }

@@ -1,34 +1,23 @@
 """AWS service integrations against moto, with their effects read back by boto3."""
 
 import json
-import subprocess
-import sys
 from urllib.parse import parse_qs
 from uuid import uuid4
 
-import boto3
 import pytest
 from botocore.auth import SigV4Auth
 from botocore.awsrequest import AWSRequest
-from botocore.config import Config
 from botocore.credentials import Credentials
 
-from harness import environment, eventually, free_port, is_listening
 from manifests import api, aws_keys, custom, function_uri, lambda_proxy, policy, resource, route, statement
+from moto_server import Moto, moto_server
 from real_definitions import REAL_APIS, needs_real_apis
 
 ROLE = "arn:aws:iam::123456789012:role/gateway"
 SERVICE = "arn:aws:apigateway:us-east-1"
 
 
-class Moto:
-    def __init__(self, url):
-        self.url = url
-
-    def __getattr__(self, service):
-        keys = {"aws_access_key_id": "test", "aws_secret_access_key": "test"}
-        return boto3.client(service, "us-east-1", endpoint_url=self.url, config=Config(proxies={}), **keys)
-
+class Services(Moto):
     def queue(self):
         url = self.sqs.create_queue(QueueName=uuid4().hex)["QueueUrl"]
         return url, self.sqs.get_queue_attributes(QueueUrl=url, AttributeNames=["QueueArn"])["Attributes"]["QueueArn"]
@@ -74,17 +63,8 @@ class Moto:
 
 @pytest.fixture(scope="module")
 def aws():
-    port = free_port()
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-        command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)]
-        process = subprocess.Popen(command, env=environment(), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        try:
-            eventually(lambda: is_listening(port), 120)
-            yield Moto(f"http://127.0.0.1:{port}")
-        finally:
-            process.kill()
-            process.wait()
+    with moto_server() as url:
+        yield Services(url)
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """What the Gateway API's conformance suite does not ask of a cluster. Every call aims at a pod that these tests made."""
 
 import json
+import re
 import select
 import socket
 from pathlib import Path
@@ -8,9 +9,10 @@ from pathlib import Path
 import pytest
 
 import node
-from cluster import EXAMPLE, ROOT, TIMEOUT, eventually, kubectl, needs_node, run
+from cluster import EXAMPLE, ROOT, TIMEOUT, Namespace, eventually, kubectl, needs_node, run
 from installation import SPARE_PORTS
-from objects import api, by_hand, gateway_api, http_route, mock, resource
+from migration import Walkthrough
+from objects import api, by_hand, gateway_api, http_route, mock, resource, service
 from traffic import Load, get
 
 pytestmark = needs_node
@@ -205,3 +207,39 @@ def test_the_example_is_served_and_no_gateway_takes_another_tenants_host(gateway
     site.apply(edge(HTTP | {"hostname": "held.test"}))
     site.kubectl("wait", "--for=condition=Accepted=False", TIMEOUT, "gateway/edge")
     assert "a DomainName holds held.test" in site.get("gateway/edge")["status"]["conditions"][0]["message"]
+
+
+def test_listeners_that_share_hosts_say_so(gateway, site):
+    tls = {"protocol": "HTTPS", "port": 443, "tls": {"certificateRefs": [{"name": "absent"}]}}
+    hosts = {"exact": "a.shop.test", "apart": "a.bank.test", "wild": "*.shop.test"}
+    site.apply(edge(*(tls | {"name": name, "hostname": host} for name, host in hosts.items())))
+    eventually(lambda: site.get("gateway/edge").get("status", {}).get("listeners"))
+    item = site.get("gateway/edge")
+    overlaps = [conditions(item, it).get("OverlappingTLSConfig") for it in item["status"]["listeners"]]
+    assert overlaps == ["True", None, "True"]
+
+
+def test_the_migration_walk_through_works_as_written(enabled, gateway, portico, tmp_path):
+    with Walkthrough(portico, tmp_path) as walk:
+        *local, as_service, divide, finish = walk.blocks
+        output = walk.run(*local, as_service)
+        assert '{"orders": []}' in output
+        assert re.search(r"same +GET /orders.*0 of \d+ requests differ", output, re.DOTALL), output
+
+        # No test can reach AWS, so a pod takes its place behind the Service.
+        orders = Namespace("orders")
+        orders.kubectl("delete", "service/aws", "backendtlspolicy/aws")
+        orders.kubectl("apply", "--filename", EXAMPLE / "backend.yaml")
+        orders.rolled_out("pets", "app=pets")
+        orders.apply(service("aws", selector={"app": "pets"}, ports=[{"port": 443, "targetPort": 8080}]))
+        walk.run(divide)
+        front = address(orders)
+
+        def statuses():
+            return {get(front, "orders.test", "/orders").status for _ in range(150)}
+
+        # The pod has no such file, and the Stage wants a key.
+        eventually(lambda: statuses() == {404, 403})
+        walk.run(finish)
+        eventually(lambda: statuses() == {403})
+        orders.kubectl("delete", "deployment/pets", "gateway/edge", "--wait=false")

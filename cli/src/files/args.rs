@@ -103,6 +103,10 @@ pub(crate) struct InstallationArgs {
 }
 
 impl InstallationArgs {
+    pub(crate) fn region_flag(&self) -> Option<&str> {
+        self.region.as_deref().filter(|region| !region.is_empty())
+    }
+
     fn chosen_region(&self) -> Option<String> {
         self.region.clone().or_else(|| std::env::var("AWS_REGION").ok()).filter(|region| !region.is_empty())
     }
@@ -133,7 +137,7 @@ impl InstallationArgs {
     }
 }
 
-fn pair(text: &str) -> Result<(String, String), &'static str> {
+pub(crate) fn pair(text: &str) -> Result<(String, String), &'static str> {
     let (name, value) = text.split_once('=').filter(|(name, _)| !name.is_empty()).ok_or("expected NAME=VALUE")?;
     Ok((name.to_owned(), value.to_owned()))
 }

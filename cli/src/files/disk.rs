@@ -17,7 +17,7 @@ pub(super) fn is_stdin(path: &Path) -> bool {
 }
 
 /// Reads at most one byte more than a file may have.
-pub(super) fn read(path: &Path) -> io::Result<Vec<u8>> {
+pub(crate) fn read(path: &Path) -> io::Result<Vec<u8>> {
     let limited = |reader: &mut dyn Read| {
         let mut bytes = Vec::new();
         reader.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes).map(|_| bytes)

@@ -4,6 +4,7 @@ mod args;
 mod disk;
 mod findings;
 mod gateway_api;
+mod one_api;
 mod overrides;
 mod smithy;
 mod sources;
@@ -17,11 +18,13 @@ use std::path::{Path, PathBuf};
 use portico_compiler::{Compiler, GatewaySettings, Installation, Object};
 use portico_crds::{ApiKind, Key, Kind, Resource, Spec};
 use portico_import::{
-    File, Format, Function, Imported, Manifest, Options, Origin, Place, Problem, SecretValues, Severity,
+    Account, File, Format, Function, Imported, Manifest, Options, Origin, Place, Problem, SecretValues, Severity,
 };
 
 use args::{ApiType, Mode};
-pub(crate) use args::{InstallationArgs, SourceArgs};
+pub(crate) use args::{InstallationArgs, SourceArgs, pair};
+pub(crate) use disk::read;
+pub(crate) use one_api::one_api;
 
 /// What the paths hold.
 #[derive(Default)]
@@ -50,6 +53,21 @@ pub(crate) fn load(args: &SourceArgs, installation: &Installation) -> Loaded {
 /// The same, for objects that will be printed: a stack's secret values go only into Secrets.
 pub(crate) fn load_for_printing(args: &SourceArgs, installation: &Installation) -> Loaded {
     read_paths(args, installation, true)
+}
+
+/// What an AWS account holds, for printing. An API that has no stage there gets none.
+pub(crate) fn load_account(account: &Account, args: &SourceArgs, installation: &Installation) -> Loaded {
+    let mut loaded = Loaded { fail_on_warnings: args.fail_on_warnings, ..Loaded::default() };
+    let options = Options {
+        name: args.name.clone().unwrap_or_default(),
+        namespace: args.namespace().to_owned(),
+        infer_kind: true,
+        variables: loaded.variables(args, installation),
+        ..Options::default()
+    };
+    loaded.add_imported(portico_import::import_account(account, &options));
+    loaded.add_stages_and_keys(&[], args);
+    loaded.judging_warnings()
 }
 
 fn read_paths(args: &SourceArgs, installation: &Installation, withhold_secrets: bool) -> Loaded {
@@ -88,13 +106,17 @@ fn read_paths(args: &SourceArgs, installation: &Installation, withhold_secrets: 
     if loaded.objects.is_empty() && !loaded.has_errors() {
         loaded.problems.push(Problem::error(Place::default(), "the paths hold no Portico manifest and no definition"));
     }
-    for problem in loaded.problems.iter_mut().filter(|problem| problem.severity == Severity::Warning) {
-        problem.severity = if args.fail_on_warnings { Severity::Error } else { Severity::Warning };
-    }
-    loaded
+    loaded.judging_warnings()
 }
 
 impl Loaded {
+    fn judging_warnings(mut self) -> Self {
+        for problem in self.problems.iter_mut().filter(|problem| problem.severity == Severity::Warning) {
+            problem.severity = if self.fail_on_warnings { Severity::Error } else { Severity::Warning };
+        }
+        self
+    }
+
     /// Reading failed, so `objects` may be incomplete and must not be served.
     pub(crate) fn has_errors(&self) -> bool {
         self.problems.iter().any(|problem| problem.severity != Severity::Warning)
@@ -257,6 +279,6 @@ impl Loaded {
     }
 }
 
-fn name_of(path: &Path) -> String {
+pub(crate) fn name_of(path: &Path) -> String {
     if disk::is_stdin(path) { "<stdin>".into() } else { path.display().to_string() }
 }

@@ -3,6 +3,7 @@
 //! Every format is parsed into one kind of tree, whose values remember their place. Placeholders are filled in, the
 //! tree is reshaped into specs, and only then are those read as resource types. So any field can be traced to a line.
 
+mod account;
 mod api_keys;
 mod assumptions;
 mod aws;
@@ -39,6 +40,7 @@ mod typed;
 mod undecided;
 mod variables;
 
+pub use account::{Account, AccountApi, AccountDomain, import_account};
 pub use api_keys::{import_api_keys, is_key_table};
 use assumptions::Assumptions;
 use draft::Draft;

@@ -12,7 +12,7 @@ pub fn still_needed(resources: &[Resource]) -> Vec<String> {
         .iter()
         .filter_map(|it| if let Spec::Backend(backend) = &it.spec { Some(&**backend) } else { None })
         .collect();
-    let (mut needs, mut plans) = (BTreeSet::new(), BTreeSet::new());
+    let (mut needs, mut plans, mut keys_without_values) = (BTreeSet::new(), BTreeSet::new(), 0);
     let present: HashSet<_> = resources.iter().map(|it| &it.key).collect();
     for Resource { key, spec } in resources {
         if let Some((kind, what, NameRef { name })) = protection(spec)
@@ -29,12 +29,23 @@ pub fn still_needed(resources: &[Resource]) -> Vec<String> {
                 Some(backend) => Some(format!("a Backend named `{}`", backend.name)),
                 None => authorizer.authorizer_uri.as_deref().and_then(|uri| aws_destination(uri, &backends)),
             }),
-            Spec::ApiKey(api_key) => plans.extend(api_key.usage_plan_refs.iter().map(|plan| &plan.name)),
+            Spec::ApiKey(api_key) => {
+                plans.extend(api_key.usage_plan_refs.iter().map(|plan| &plan.name));
+                let has_value =
+                    api_key.generate || present.contains(&key.sibling(Kind::Secret, &api_key.secret_ref.name));
+                keys_without_values += usize::from(!has_value);
+            }
+            Spec::Backend(backend) if !backend.connection_ids.is_empty() => {
+                needs.insert(format!("the `service` or `url` of Backend `{}`, which stands for a VPC link", key.name));
+            }
             _ => {}
         }
     }
     needs.extend(
         plans.into_iter().filter(|id| !is_defined(id)).map(|id| format!("a UsagePlan with `usagePlanId: {id}`")),
+    );
+    needs.extend(
+        (keys_without_values > 0).then(|| format!("the Secret of each ApiKey that has none: {keys_without_values}")),
     );
     needs.into_iter().collect()
 }
@@ -61,6 +72,7 @@ fn backend(integration: &Integration, backends: &[&BackendSpec]) -> Option<Strin
     }
     if integration.connection_type == Some(ConnectionType::VpcLink) {
         return match (&integration.connection_id, &integration.integration_target) {
+            (Some(id), _) if backends.iter().any(|backend| backend.connection_ids.contains(id)) => None,
             (Some(id), _) => Some(format!("a Backend with `connectionIds: [{id}]`")),
             (None, target) => Some(format!(
                 "a Backend with `integrationTargets: [{}]`",

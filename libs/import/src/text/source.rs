@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 use std::sync::{Arc, OnceLock};
 
-use super::node::Node;
+use super::node::{Content, Node};
 use super::rendered::Parts;
 use crate::{Excerpt, Place};
 
@@ -67,6 +67,12 @@ impl Source {
 }
 
 impl Node {
+    /// A value that is in no file. `place` is what messages call it, and none shows its text.
+    pub(crate) fn from_json(place: &str, value: &serde_json::Value) -> Self {
+        let source = Source::new(place, String::new());
+        Self { content: Content::Null, unfilled: false, source, start: (0, 0), key_start: (0, 0) }.json(value)
+    }
+
     /// From now on, a place in this value's file shows the caption of the last of these members that begins before it.
     /// Each comes with whether its value is secret.
     pub(crate) fn caption_file<'n>(&self, members: impl IntoIterator<Item = (&'n Node, String, bool)>) {

@@ -1,0 +1,73 @@
+//! Who calls AWS, found as AWS's own tools find it: from the environment, profiles, SSO and roles.
+
+use std::time::{Duration, SystemTime};
+
+use anyhow::{Context, Result};
+use aws_config::{BehaviorVersion, Region, SdkConfig};
+use aws_credential_types::provider::ProvideCredentials;
+use aws_types::service_config::ServiceConfigKey;
+use http::Request;
+use portico_aws::{Credentials, Endpoints};
+use tokio::sync::Mutex;
+
+/// Credentials are renewed this long before they expire.
+const MARGIN: Duration = Duration::from_secs(60);
+
+/// Credentials, a region and endpoints.
+pub struct Profile {
+    config: SdkConfig,
+    region: String,
+    credentials: Mutex<Option<Credentials>>,
+}
+
+impl Profile {
+    /// With no name, the one that AWS's tools would use. `region` wins over the profile's.
+    pub async fn load(name: Option<&str>, region: Option<&str>) -> Result<Self> {
+        let mut loader = aws_config::defaults(BehaviorVersion::latest());
+        if let Some(name) = name {
+            // The default chain would prefer keys in the environment to the profile that was asked for.
+            let provider = aws_config::profile::ProfileFileCredentialsProvider::builder().profile_name(name);
+            loader = loader.profile_name(name).credentials_provider(provider.build());
+        }
+        if let Some(region) = region {
+            loader = loader.region(Region::new(region.to_owned()));
+        }
+        let config = loader.load().await;
+        let region = config.region().context("no AWS region is set; give --region, or a profile that has one")?;
+        let profile = Self { region: region.to_string(), config, credentials: Mutex::default() };
+        profile.credentials().await?;
+        Ok(profile)
+    }
+
+    pub fn region(&self) -> &str {
+        &self.region
+    }
+
+    /// Signs a request with SigV4.
+    pub async fn sign(&self, request: Request<Vec<u8>>, service: &str) -> Result<Request<Vec<u8>>> {
+        let ((mut head, body), credentials) = (request.into_parts(), self.credentials().await?);
+        portico_aws::sign(&mut head, &body, &credentials, &self.region, service, SystemTime::now());
+        Ok(Request::from_parts(head, body))
+    }
+
+    async fn credentials(&self) -> Result<Credentials> {
+        let mut held = self.credentials.lock().await;
+        if let Some(fresh) = held.as_ref().filter(|it| it.expires.is_none_or(|end| end > SystemTime::now() + MARGIN)) {
+            return Ok(fresh.clone());
+        }
+        const NONE: &str = "cannot get AWS credentials";
+        let found = self.config.credentials_provider().context(NONE)?.provide_credentials().await.context(NONE)?;
+        let keys = Credentials::new(found.access_key_id(), found.secret_access_key(), found.session_token());
+        Ok(held.insert(Credentials { expires: found.expiry(), ..keys }).clone())
+    }
+
+    /// `id` is the service's name in AWS's SDKs, and `host` its name in DNS.
+    pub(crate) fn endpoint(&self, id: &str, host: &str) -> Result<String> {
+        let key = ServiceConfigKey::builder().service_id(id).env("AWS_ENDPOINT_URL").profile("endpoint_url").build()?;
+        let own = self.config.service_config().and_then(|config| config.load_config(key));
+        match own.as_deref().or(self.config.endpoint_url()) {
+            Some(url) => Ok(url.trim_end_matches('/').to_owned()),
+            None => Ok(Endpoints::default().resolve(host, None, &self.region)?.url),
+        }
+    }
+}
