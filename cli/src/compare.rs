@@ -113,12 +113,18 @@ async fn side(
 
 /// Those of each recording among the paths, and those of the API that the other paths describe.
 fn requests(args: &Args) -> anyhow::Result<Vec<Request>> {
-    let bases: Vec<_> = args.recorded_at.iter().chain([&args.a, &args.b]).collect();
     let (mut requests, mut source) = (Vec::new(), args.source.under(&args.installation));
     for path in std::mem::take(&mut source.paths) {
         let bytes = files::read(&path).unwrap_or_default();
         let is_there = !bytes.is_empty() || path.is_file();
-        match portico_compare::read_recording(&files::name_of(&path), &bytes, &bases).filter(|_| is_there) {
+        match portico_compare::read_recording(
+            &files::name_of(&path),
+            &bytes,
+            [&args.a, &args.b],
+            args.recorded_at.as_ref(),
+        )
+        .filter(|_| is_there)
+        {
             Some(Ok(recording)) => {
                 recording.notes.iter().for_each(|note| crate::print_progress(note));
                 requests.extend(recording.requests);
@@ -128,7 +134,8 @@ fn requests(args: &Args) -> anyhow::Result<Vec<Request>> {
         }
     }
     if !source.paths.is_empty() {
-        // Only the routes matter here, so they need no integrations.
+        // Only the routes matter here, so they need no integrations. The caller's key may be among the files already.
+        source.api_key = vec!["a-key-that-is-never-sent".into()];
         source.backend.get_or_insert_with(|| "http://unused.invalid".into());
         let (resources, _) = files::one_api(&source, &args.installation.offline())?;
         let is_web_socket = resources.first().is_some_and(|api| api.key.kind == Kind::WebSocketApi);

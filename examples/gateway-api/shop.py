@@ -19,7 +19,7 @@ class Site(BaseHTTPRequestHandler):
 
 
 def serve(site_port: int, stock_port: int) -> None:
-    count = grpc.unary_unary_rpc_method_handler(lambda item, _: b"7 of " + item)
+    count: grpc.RpcMethodHandler[bytes, bytes] = grpc.unary_unary_rpc_method_handler(lambda item, _: b"7 of " + item)
     stock = grpc.server(ThreadPoolExecutor(4), [grpc.method_handlers_generic_handler("shop.Stock", {"Count": count})])
     stock.add_insecure_port(f"127.0.0.1:{stock_port}")
     stock.start()
@@ -29,8 +29,8 @@ def serve(site_port: int, stock_port: int) -> None:
 def count(address: str, item: str, key: str | None) -> str:
     with grpc.insecure_channel(address, [("grpc.default_authority", "shop.localhost")]) as channel:
         try:
-            call = channel.unary_unary("/shop.Stock/Count")
-            return str(call(item.encode(), metadata=[("x-api-key", key)] if key else []), "utf-8")
+            call: grpc.UnaryUnaryMultiCallable[bytes, bytes] = channel.unary_unary("/shop.Stock/Count")
+            return str(call(item.encode(), metadata=(("x-api-key", key),) if key else ()), "utf-8")
         except grpc.RpcError as error:
             return str(error.code().name)
 

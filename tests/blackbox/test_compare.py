@@ -215,6 +215,8 @@ RECORDS = [
     {"httpMethod": "GET", "path": "/prod/owners"},
     {"httpMethod": "GET", "path": "/prod/owners"},
     {"httpMethod": "GET", "routeKey": "GET /hours", "path": "-"},
+    {"httpMethod": "GET", "path": "/v1/toys/3", "stage": "prod", "resourcePath": "/toys/{id}"},
+    {"httpMethod": "GET", "path": "/v1/files/a/b", "resourcePath": "/files/{path+}"},
     {"httpMethod": "GET", "path": "/prod/../admin"},
     {"httpMethod": "GET", "resourcePath": "/pets/{pet}"},
 ]
@@ -231,7 +233,7 @@ LOGS = {
 def test_an_access_log_is_replayed_below_each_base_url(compare, backend, tmp_path, name):
     a, b = backend(), backend()
     report = compare(f"{a.url}/prod", b.url, write(tmp_path, name, LOGS[name]))
-    assert [call.target for call in b.calls] == ["/pets/1?a=1", "/owners", "/hours"]
+    assert [call.target for call in b.calls] == ["/pets/1?a=1", "/owners", "/hours", "/toys/3", "/files/a/b"]
     assert report["routes"]["GET /pets/{pet}"]["compared"] == 1
 
 
@@ -333,3 +335,27 @@ def test_no_answer_and_no_request_are_failures(portico, compare, backend, tmp_pa
     closed = f"http://127.0.0.1:{free_port()}"
     assert "B gave no answer" in run(portico, "compare", a.url, closed, recording, status=1, env=environment()).stderr
     assert compare(a.url, a.url, recording, "--methods", "PUT", status=1)["compared"] == 0
+
+
+def test_another_sites_recording_is_not_sent_and_a_refusal_is_not_called_the_same(portico, compare, backend, tmp_path):
+    a = backend(lambda handler: handler.reply(403))
+    recording = har(tmp_path, "https://other.invalid/me")
+    refusal = run(portico, "compare", a.url, a.url, recording, "--recorded-at", "https://api.invalid", status=1)
+    assert ("none of this file's requests" in refusal.stderr, a.calls) == (True, [])
+    assert compare(a.url, a.url, recording)["routes"]["GET /me"]["refused"]
+
+
+def test_equal_answers_are_equal_whatever_a_sides_host_is_called(compare, backend, tmp_path):
+    a, b = (backend(lambda handler: {"link": "https://app.example.com"}) for _ in "ab")
+    assert compare(a.url, b.url, har(tmp_path, f"{a.url}/"), "--header-b", "Host: example.com")["compared"] == 1
+
+
+def test_a_credential_in_the_query_is_masked(compare, backend, tmp_path):
+    sources = ["method.request.querystring.code"]
+    login = resource("Authorizer", "login", type="REQUEST", authorizerUri="http://127.0.0.1:9", identitySource=sources)
+    manifests = api(route("GET /a", mock(), authorizerRef={"name": "login"}), login)
+    definition = write(tmp_path, "api.yaml", "\n---\n".join(map(json.dumps, manifests)))
+    a, b = backend(lambda handler: {"accessKey": "first"}), backend(lambda handler: {"accessKey": "second"})
+    report = json.dumps(compare(a.url, b.url, definition, "--param", "code=open sesame", status=1))
+    assert ("/a?code=****" in report, "sesame" in report, "second" in report) == (True, False, False)
+    assert b.calls[0].query == {"code": ["open sesame"]}

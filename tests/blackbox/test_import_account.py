@@ -56,10 +56,11 @@ def account(aws, cleanup):
     stub = ManagementApi(aws)
     cleanup(stub.close)
     yield stub
-    gateway, firewall = json.loads(PERMISSIONS)["Statement"]
+    gateway, rules, firewall = json.loads(PERMISSIONS)["Statement"]
     for call in stub.calls:
         arn = f"arn:aws:apigateway:us-east-1::{call.path.removeprefix('/v2')}"
         is_allowed = call.method == "GET" and any(fnmatch.fnmatch(arn, it) for it in gateway["Resource"])
+        is_allowed &= operation_of(call).name != "ListRoutingRules" or rules["Action"] == "apigateway:ListRoutingRules"
         assert is_allowed or f"wafv2:{operation_of(call).name}" in firewall["Action"], call.target
 
 
@@ -344,7 +345,7 @@ def test_a_web_acl_screens_its_stage_and_one_that_cannot_be_carried_over_closes_
     }
     assert "its stages refuse every request" in account.imported(portico).stderr
     account.stubs["GetStages"]["item"][0]["webAclArn"] = "arn:aws:waf-regional:us-east-1:123456789012:webacl/classic"
-    assert "its stages refuse every request" in account.imported(portico).stderr
+    assert "a WebAcl named `aws.classic`" in account.imported(portico).stderr
 
 
 def test_a_vpc_link_becomes_a_backend_to_fill_in(portico, aws, account, tmp_path):
@@ -466,3 +467,35 @@ def test_a_profile_gives_credentials_region_and_endpoint(portico, aws, account, 
     assert "cannot get AWS credentials" in failure(
         "--profile", "absent", AWS_CONFIG_FILE=str(config), HOME=str(tmp_path)
     )
+
+
+def test_how_an_export_spells_a_thing_is_no_change_and_a_laxer_model_is_one(portico, aws, account):
+    rest_api(aws, NOWHERE)
+    account.stubs["GetExport"] = export_of("prod")
+    xml = {"name": "Feed", "contentType": "application/xml", "schema": "<xs:schema/>"}
+
+    def warnings(**keywords):
+        account.stubs["GetModels"] = {
+            "item": [{"name": "Order", "contentType": JSON, "schema": json.dumps(ORDER | keywords)}, xml]
+        }
+        return re.findall(r"warning: (.*) since", account.imported(portico).stderr)
+
+    assert warnings(**{"$schema": "http://json-schema.org/draft-04/schema#"}) == []
+    assert warnings(additionalProperties=False) == ['"POST /orders" has changed in its validation']
+    del account.stubs["GetExport"]
+    assert 'the Model "Feed" accepts any body' in account.imported(portico).stderr
+
+
+def test_the_short_and_long_forms_of_a_functions_arn_are_one(portico, aws, account):
+    function = "arn:aws:lambda:us-east-1:000000000000:function:feed"
+    api = aws.apigatewayv2.create_api(Name="Feed", ProtocolType="HTTP")["ApiId"]
+    integration = {"integrationType": "AWS_PROXY", "integrationMethod": "POST", "payloadFormatVersion": "2.0"}
+    exported = {"type": "aws_proxy", "httpMethod": "POST", "uri": function_uri("feed"), "payloadFormatVersion": "2.0"}
+    paths = {"/$default": {"x-amazon-apigateway-any-method": {"isDefaultRoute": True, INTEGRATION: exported}}}
+    account.stubs |= {
+        "GetIntegrations": {"items": [{"integrationId": "i1", "integrationUri": function, **integration}]},
+        "GetRoutes": {"items": [{"routeId": "r1", "routeKey": "$default", "target": "integrations/i1"}]},
+        "GetStages": {"items": [{"stageName": "$default", "deploymentId": "d1"}]},
+        "ExportApi": {"openapi": "3.0.1", "info": {"title": "Feed"}, "paths": paths},
+    }
+    assert list(account.imported(portico, "--api-id", api, "--fail-on-warnings").routes) == ["$default"]

@@ -73,6 +73,7 @@ impl Call {
     pub(crate) fn permission(&self, region: &str) -> String {
         match self.arguments {
             Some(_) => format!("wafv2:{}", self.operation),
+            None if self.operation == "ListRoutingRules" => format!("apigateway:{}", self.operation),
             // ARNs do not have the version.
             None => format!("apigateway:GET on arn:*:apigateway:{region}::{}", self.path.trim_start_matches("/v2")),
         }

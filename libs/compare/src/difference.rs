@@ -46,22 +46,13 @@ pub(crate) fn as_tree(answer: &Answer, words: &[(String, String)]) -> Value {
 
 /// `again` is A's second answer. What differs between A's two is noise.
 pub(crate) fn between(a: &Value, again: Option<&Value>, b: &Value) -> Vec<Difference> {
-    let status = |answer: &Value| answer["status"].clone();
-    match again {
-        // Nothing can be learned from an answer of another kind, but B may agree with it.
-        Some(again) if status(again) != status(a) => {
-            between(if status(again) == status(b) { again } else { a }, None, b)
-        }
-        // The rest only follows from it.
-        _ if status(a) != status(b) => {
-            vec![Difference { place: "status".into(), a: Some(status(a)), b: Some(status(b)) }]
-        }
-        _ => {
-            let mut found = Vec::new();
-            walk(String::new(), Some(a), again.or(Some(a)), Some(b), &mut found);
-            found
-        }
+    // The rest only follows from it. It is never noise, as asking again can itself change it.
+    if a["status"] != b["status"] {
+        return vec![Difference { place: "status".into(), a: a.get("status").cloned(), b: b.get("status").cloned() }];
     }
+    let mut found = Vec::new();
+    walk(String::new(), Some(a), again.filter(|again| again["status"] == a["status"]).or(Some(a)), Some(b), &mut found);
+    found
 }
 
 fn walk(place: String, a: Option<&Value>, again: Option<&Value>, b: Option<&Value>, found: &mut Vec<Difference>) {
@@ -113,10 +104,25 @@ fn member(place: &str, key: &str) -> String {
 
 /// Word by word, so that an id in a text does not excuse the rest of it. A time or an id is one word.
 fn is_same_but_for_noise(a: &str, again: &str, b: &str) -> bool {
-    let [a, again, b] = [a, again, b].map(|text| {
-        text.split_inclusive(|c: char| c.is_whitespace() || "\"',;<>&(){}[]".contains(c)).collect::<Vec<_>>()
-    });
-    a.len() != again.len() || (a.len() == b.len() && (0..a.len()).all(|at| a[at] == b[at] || a[at] != again[at]))
+    let is_gap = |c: char| c.is_whitespace() || "\"',;<>&(){}[]".contains(c);
+    let [a, again, b] = [a, again, b].map(|text| text.split_inclusive(is_gap).collect::<Vec<_>>());
+    if a.len() != again.len() {
+        return keeps_steady_ends(&a, &again, &b);
+    }
+    // A URL is one word too, of which only a part may vary.
+    let is_alike = |at: usize| {
+        let [a, again, b] =
+            [&a, &again, &b].map(|words| words[at].split_inclusive(['/', '?', '=', '#']).collect::<Vec<_>>());
+        a == b || (a != again && keeps_steady_ends(&a, &again, &b))
+    };
+    a.len() == b.len() && (0..a.len()).all(is_alike)
+}
+
+/// Whether B begins and ends as both of A's do.
+fn keeps_steady_ends(a: &[&str], again: &[&str], b: &[&str]) -> bool {
+    let start = a.iter().zip(again).take_while(|(one, other)| one == other).count();
+    let end = a[start..].iter().rev().zip(again[start..].iter().rev()).take_while(|(one, other)| one == other).count();
+    b.starts_with(&a[..start]) && b[start..].ends_with(&a[a.len() - end..])
 }
 
 /// Of two texts with several lines, the first lines that differ.
@@ -156,5 +162,19 @@ mod tests {
         assert!(places(of(1, "taken"), of(3, "taken"), of(2, "taken")).is_empty());
         assert_eq!(places(of(1, "taken"), of(3, "taken"), of(2, "lost")), ["body.text"]);
         assert_eq!(places(of(1, "taken"), of(3, "taken"), json!({"id": "2"})), ["body.id", "body.text"]);
+    }
+
+    #[test]
+    fn a_text_whose_length_varies_and_a_url_keep_their_steady_parts() {
+        let of = |a: &str, again: &str, b: &str| places(a.into(), again.into(), b.into()).len();
+        assert_eq!(["Hello x y z, Ann", "Other x, Ann"].map(|b| of("Hello x, Ann", "Hello x y, Ann", b)), [0, 1]);
+        let urls = ["https://a.test/cb?state=x/y", "https://b.test/cb?state=2"];
+        assert_eq!(urls.map(|b| of("https://a.test/cb?state=1", "https://a.test/cb?state=3", b)), [0, 1]);
+    }
+
+    #[test]
+    fn a_status_is_never_noise() {
+        let [a, again, b] = [204, 404, 404].map(|status| json!({"status": status}));
+        assert_eq!(between(&a, Some(&again), &b).len(), 1);
     }
 }

@@ -146,6 +146,11 @@ impl Generator<'_> {
         );
 
         let mut base = bare.with_header("origin", self.origin());
+        base.secrets = identity
+            .iter()
+            .filter_map(|it| self.values.get(it.name()))
+            .flat_map(|it| [it.clone(), utf8_percent_encode(it, RESERVED).to_string()])
+            .collect();
         if route.authorization_type == Some(AuthorizationType::AwsIam) {
             base.signing = Signing::Always;
         }

@@ -8,7 +8,7 @@ use regex::Regex;
 use serde_json::Value;
 
 const MASK: &str = "****";
-const SECRET_WORDS: &str = "auth|cookie|token|secret|passw|signature|credential|session|api[-_]?key|private[-_]?key";
+const SECRET_WORDS: &str = r"authoriz|authentic|\bauth\b|cookie|token|secret|passw|pwd|signature|credential|session|\bkey\b|(?:api|access|private)[-_]?key";
 /// Anything shorter would be found in ordinary text.
 const LEAST_SECRET_BYTES: usize = 6;
 const MOST_SHOWN_CHARS: usize = 300;
@@ -18,13 +18,14 @@ pub(crate) struct Masker {
     name: Regex,
     /// What looks like a secret by its form, or by the name before it, which is group 1.
     in_text: Regex,
-    values: BTreeSet<String>,
+    /// By length, since one may be part of another.
+    values: BTreeSet<(usize, String)>,
 }
 
 impl Masker {
     pub(crate) fn new() -> Result<Self> {
         let named =
-            format!(r#"((?:{SECRET_WORDS}|\bkey)[\w-]*\\?"?\s*[=:>]\s*\\?"?(?:Bearer |Basic )?|Bearer )[^\s"&<,;\\]+"#);
+            format!(r#"((?:{SECRET_WORDS})[\w-]*\\?"?\s*[=:>]\s*\\?"?(?:Bearer |Basic )?|Bearer )[^\s"&<,;\\]+"#);
         Ok(Self {
             name: Regex::new(&format!("(?i){SECRET_WORDS}"))?,
             in_text: Regex::new(&format!(r"(?i:{named})|eyJ[\w-]+\.[\w-]+\.[\w-]*|\b(?:AKIA|ASIA)[A-Z0-9]{{16}}"))?,
@@ -35,7 +36,7 @@ impl Masker {
     /// Also masks a value, and each part of it, wherever it appears.
     pub(crate) fn add(&mut self, value: &str) {
         let parts = value.split([' ', ';', '=']).chain([value]).filter(|part| part.len() >= LEAST_SECRET_BYTES);
-        self.values.extend(parts.filter(|part| *part != "Bearer").map(str::to_owned));
+        self.values.extend(parts.filter(|part| *part != "Bearer").map(|part| (part.len(), part.to_owned())));
     }
 
     /// The same, for those of a request's headers and parameters whose names suggest a secret.
@@ -51,8 +52,7 @@ impl Masker {
     }
 
     pub(crate) fn text(&self, text: &str) -> String {
-        // Of two that begin alike, the longer comes first.
-        let text = self.values.iter().rev().fold(text.to_owned(), |text, value| text.replace(value, MASK));
+        let text = self.values.iter().rev().fold(text.to_owned(), |text, (_, value)| text.replace(value, MASK));
         let text = self.in_text.replace_all(&text, format!("${{1}}{MASK}"));
         match text.char_indices().nth(MOST_SHOWN_CHARS) {
             Some((end, _)) => format!("{}...", &text[..end]),

@@ -18,6 +18,8 @@ pub struct Request {
     pub(crate) body: Vec<u8>,
     /// A side's own headers win over `headers`, but for these.
     pub(crate) withheld: Vec<HeaderName>,
+    /// Credentials in it that no name gives away.
+    pub(crate) secrets: Vec<String>,
     pub(crate) signing: Signing,
     /// It is a good one, so a refusal shows that credentials are lacking and the route was not tested.
     pub(crate) should_pass: bool,

@@ -46,7 +46,7 @@ impl<'a> Caller<'a> {
         Ok(Self {
             name,
             side,
-            words: side.own_words(other),
+            words: side::own_words(side, other),
             client: side::client()?,
             turns,
             has_answered: false,
@@ -92,8 +92,9 @@ pub async fn compare(
                 (Ok(from_a), Ok(from_b)) => {
                     judge.route(request).refused |=
                         request.should_pass && matches!(from_a["status"].as_u64(), Some(401 | 403));
-                    match judge.differences(&from_a, None, &from_b).is_empty() {
-                        true => judge.record(request, Vec::new(), None),
+                    let differences = judge.differences(&from_a, None, &from_b);
+                    match differences.iter().all(|difference| difference.place == "status") {
+                        true => judge.record(request, differences, None),
                         false => doubtful.push((request, from_a, from_b, Instant::now())),
                     }
                 }
@@ -159,6 +160,7 @@ impl Judge {
             return;
         }
         let mut masker = self.masker.clone();
+        request.secrets.iter().for_each(|secret| masker.add(secret));
         masker.add_named(&request.headers, &request.target);
         let masked = |Difference { place, a, b }| {
             let [a, b] = [a, b].map(|value: Option<Value>| value.map(|value| masker.value(&place, &value)));

@@ -82,9 +82,16 @@ pub(crate) fn client() -> Result<reqwest::Client> {
     Ok(reqwest::Client::builder().redirect(reqwest::redirect::Policy::none()).timeout(TIMEOUT).build()?)
 }
 
+/// What is either side's own, and may come back in an answer, each with what stands for it. The longest is first.
+/// Both sides' answers get the same list, so that equal ones stay equal.
+pub(crate) fn own_words(one: &Side, other: &Side) -> Vec<(String, String)> {
+    let mut words = [one.own_words(other), other.own_words(one)].concat();
+    words.sort_by_key(|word| (std::cmp::Reverse(word.0.len()), word.clone()));
+    words
+}
+
 impl Side {
-    /// What is this side's own, and may come back in its answers, each with what stands for it. The longest is first.
-    pub(crate) fn own_words(&self, other: &Self) -> Vec<(String, String)> {
+    fn own_words(&self, other: &Self) -> Vec<(String, String)> {
         let url = &self.url.0;
         let host = self.headers.get(header::HOST).and_then(|host| host.to_str().ok()).unwrap_or(url.authority());
         let name = host.rsplit_once(':').filter(|_| !host.ends_with(']')).map_or(host, |(name, _)| name);
@@ -99,7 +106,6 @@ impl Side {
             let value = value.to_str().ok().filter(|value| value.len() >= 8 && name != header::HOST);
             words.extend(value.map(|value| (value.to_owned(), format!("{{{name}}}"))));
         }
-        words.sort_by_key(|(own, _)| std::cmp::Reverse(own.len()));
         words
     }
 

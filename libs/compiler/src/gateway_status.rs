@@ -49,6 +49,13 @@ pub struct ServiceNeeds {
     pub annotations: StringMap,
 }
 
+impl ServiceNeeds {
+    /// With no labels or annotations.
+    pub fn new(gateway: Key, class: String, ports: BTreeSet<u16>) -> Self {
+        Self { gateway, class, ports, labels: StringMap::new(), annotations: StringMap::new() }
+    }
+}
+
 impl GatewayCondition {
     /// One that holds, with its type as its reason.
     pub(crate) fn met(r#type: &'static str, message: &str) -> Self {

@@ -214,16 +214,7 @@ mod tests {
     fn a_listener_set_spends_its_own_namespaces_ports() {
         let mut services = GatewayServices::new(GatewaySettings::for_checking(), Service::default());
         let (key, gateway) = (Key::new(Kind::Service, "portico", "edge"), Key::new(Kind::Gateway, "platform", "edge"));
-        let needs = |ports: Range<u16>| {
-            let (labels, annotations) = Default::default();
-            ServiceNeeds {
-                gateway: gateway.clone(),
-                class: "portico".into(),
-                ports: ports.collect(),
-                labels,
-                annotations,
-            }
-        };
+        let needs = |ports: Range<u16>| ServiceNeeds::new(gateway.clone(), "portico".into(), ports.collect());
         let greedy = Key::new(Kind::ListenerSet, "tenant", "greedy");
         let all = [(greedy, needs(1..301)), (gateway.clone(), needs(443..444))];
         services.change(&key, |entry| entry.needs.extend(all));

@@ -77,7 +77,15 @@ impl Reader<'_> {
         }
         for model in &api.models {
             let name = text(model, "name");
-            stack.models.extend(self.part(self.owned(model).without("modelId"), name, name));
+            let mut own = self.owned(model).without("modelId");
+            if !text(model, "contentType").contains("json")
+                && serde_json::from_str::<Value>(text(model, "schema")).is_err()
+            {
+                let at = Node::from_json(&place_of(api), &Value::Null);
+                self.problems.warn(&at, format!("the Model {name:?} accepts any body: its schema is not JSON"));
+                own = own.without("schema");
+            }
+            stack.models.extend(self.part(own, name, name));
         }
         for validator in &api.request_validators {
             let entry = self.part(Properties::of(validator), text(validator, "id"), text(validator, "name"));

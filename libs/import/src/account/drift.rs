@@ -16,10 +16,12 @@ use crate::report::Problems;
 use crate::text::Node;
 
 /// Settings that say nothing of how a request is served, or that an export spells out though they are the default.
-const IDLE: [(&str, Option<&str>); 12] = [
+const IDLE: [(&str, Option<&str>); 14] = [
     ("name", None),
     ("description", None),
     ("title", None),
+    ("$schema", None),
+    ("payloadFormatVersion", Some("1.0")),
     ("cacheNamespace", None),
     ("passthroughBehavior", Some("WHEN_NO_MATCH")),
     ("responseTransferMode", Some("BUFFERED")),
@@ -97,19 +99,20 @@ fn of_route(route: &RouteSpec, api: &ApiSpec, resources: &[Resource]) -> Value {
     // An export declares each of the path's parameters, whether or not the method does.
     let mut parameters = route.request_parameters.clone();
     parameters.retain(|name, is_required| *is_required && !name.starts_with("method.request.path."));
+    let validator = route.request_validator.clone().or(api.request_validator.clone()).unwrap_or_default();
     let is_iam = route.authorization_type == Some(portico_crds::AuthorizationType::AwsIam);
     json!({
         "authorization": {"iam": is_iam, "authorizer": authorizer, "scopes": route.authorization_scopes},
         "key requirement": route.api_key_required,
         "validation": {
-            "validator": route.request_validator.as_ref().or(api.request_validator.as_ref()),
+            "checks": {"body": validator.validate_request_body, "parameters": validator.validate_request_parameters},
             "parameters": parameters, "bodies": bodies,
         },
         "integration": route.integration,
     })
 }
 
-/// A value without what is idle, empty or false, and with its lists in order. Null if nothing is left.
+/// A value without what is idle or empty, and with its lists in order. Null if nothing is left.
 fn essence(value: &Value) -> Value {
     let is_idle = |key: &str, value: &Value| {
         let written = value.as_str().map(str::to_owned).or(value.as_u64().map(|number| number.to_string()));
@@ -130,7 +133,13 @@ fn essence(value: &Value) -> Value {
         }
         // A Model's address names the API, or the document.
         Value::String(text) if text.contains("/models/") => text.rsplit('/').next().into(),
-        Value::Array(_) | Value::Bool(false) => Value::Null,
+        // An HTTP API's export has the long form of a function's ARN.
+        Value::String(text) if text.starts_with("arn:") => {
+            let function = text.split_once("/functions/").and_then(|(_, rest)| rest.strip_suffix("/invocations"));
+            function.unwrap_or(text).into()
+        }
+        Value::String(text) if text.is_empty() => Value::Null,
+        Value::Array(_) => Value::Null,
         _ => value.clone(),
     }
 }

@@ -38,8 +38,9 @@ pub(super) fn convert(stack: &Stack, stages: &mut Stages, objects: &mut Objects,
                 name.clone()
             }
             None => {
-                // An ARN ends with /NAME/ID.
-                let written = arn.value().rsplit('/').nth(1).unwrap_or(arn.value());
+                // An ARN ends with /NAME/ID, or in WAF Classic with /ID.
+                let is_classic = arn.value().contains(":waf-regional:");
+                let written = arn.value().rsplit('/').nth(usize::from(!is_classic)).unwrap_or(arn.value());
                 let name = names::assign(objects.prefix, [written].into_iter()).remove(written).unwrap_or_default();
                 let message =
                     format!("the web ACL `{written}` is not among those imported, so its stages refuse every request");
