@@ -7,6 +7,7 @@ from itertools import count
 
 import pytest
 
+import pki
 from commands import run, write
 from harness import environment, free_port
 from manifests import api, aws_keys, mock, proxy, resource, route
@@ -359,3 +360,16 @@ def test_a_credential_in_the_query_is_masked(compare, backend, tmp_path):
     report = json.dumps(compare(a.url, b.url, definition, "--param", "code=open sesame", status=1))
     assert ("/a?code=****" in report, "sesame" in report, "second" in report) == (True, False, False)
     assert b.calls[0].query == {"code": ["open sesame"]}
+
+
+def test_a_sides_certificate_must_be_trusted(compare, backend, tmp_path):
+    authority, other = pki.make(tmp_path, "authority"), pki.make(tmp_path, "other")
+    a = backend(tls=authority.issue("localhost").server_context())
+    url = f"https://localhost:{a.server_port}"
+    arguments = [url, url, har(tmp_path, f"{url}/")]
+    trusted, untrusted = (
+        {"SSL_CERT_FILE": str(write(tmp_path, f"{n}.pem", it.pem))} for n, it in enumerate([authority, other])
+    )
+    assert compare(*arguments, env=trusted)["compared"] == 1
+    [finding] = compare(*arguments, env=untrusted, status=1)["routes"]["GET /"]["different"]
+    assert "certificate" in finding["failure"]

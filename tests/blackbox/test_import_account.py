@@ -2,6 +2,7 @@
 
 import base64
 import fnmatch
+import hashlib
 import json
 import re
 import socket
@@ -499,3 +500,27 @@ def test_the_short_and_long_forms_of_a_functions_arn_are_one(portico, aws, accou
         "ExportApi": {"openapi": "3.0.1", "info": {"title": "Feed"}, "paths": paths},
     }
     assert list(account.imported(portico, "--api-id", api, "--fail-on-warnings").routes) == ["$default"]
+
+
+def test_a_profile_may_sign_in_with_sso_and_then_assume_a_role(portico, aws, account, backend, tmp_path):
+    rest_api(aws, NOWHERE)
+    start, never = "https://sso.invalid/start", "2999-01-01T00:00:00Z"
+    token = json.dumps({"accessToken": "signed-in", "expiresAt": never, "region": "us-east-1", "startUrl": start})
+    write(tmp_path, f".aws/sso/cache/{hashlib.sha1(start.encode()).hexdigest()}.json", token)
+    keys = {"accessKeyId": "from-sso", "secretAccessKey": "s", "sessionToken": "t", "expiration": 32_000_000_000_000}
+    role = f"<AccessKeyId>of-role</AccessKeyId><SecretAccessKey>{account.secret}</SecretAccessKey>"
+    role += f"<SessionToken>t</SessionToken><Expiration>{never}</Expiration>"
+    assumed = f"<AssumeRoleResponse><AssumeRoleResult><Credentials>{role}</Credentials></AssumeRoleResult></AssumeRoleResponse>"
+    sso, sts = backend(lambda handler: {"roleCredentials": keys}), backend(lambda handler: assumed)
+    config = (
+        f"[profile me]\nsso_start_url = {start}\nsso_region = us-east-1\nsso_account_id = 1\nsso_role_name = Staff\n"
+    )
+    config += "[profile reader]\nsource_profile = me\nrole_arn = arn:aws:iam::123456789012:role/reader\n"
+    write(tmp_path, ".aws/config", config)
+    env = account.environment(
+        HOME=str(tmp_path), AWS_ENDPOINT_URL_SSO=sso.url, AWS_ENDPOINT_URL_STS=sts.url, HTTPS_PROXY=NOWHERE
+    )
+    assert len(account.imported(portico, "--profile", "reader", env=env).routes) == 4
+    assert sso.last.headers["x-amz-sso_bearer_token"] == "signed-in"
+    assert "from-sso/" in sts.last.headers["Authorization"]
+    assert "of-role/" in account.last.headers["Authorization"]

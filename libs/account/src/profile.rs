@@ -3,8 +3,10 @@
 use std::time::{Duration, SystemTime};
 
 use anyhow::{Context, Result};
+use aws_config::profile::ProfileFileCredentialsProvider;
+use aws_config::provider_config::ProviderConfig;
 use aws_config::{BehaviorVersion, Region, SdkConfig};
-use aws_credential_types::provider::ProvideCredentials;
+use aws_credential_types::provider::{ProvideCredentials, SharedCredentialsProvider};
 use aws_types::service_config::ServiceConfigKey;
 use http::Request;
 use portico_aws::{Credentials, Endpoints};
@@ -12,11 +14,13 @@ use tokio::sync::Mutex;
 
 /// Credentials are renewed this long before they expire.
 const MARGIN: Duration = Duration::from_secs(60);
+const NO_CREDENTIALS: &str = "cannot get AWS credentials";
 
 /// Credentials, a region and endpoints.
 pub struct Profile {
     config: SdkConfig,
     region: String,
+    provider: SharedCredentialsProvider,
     credentials: Mutex<Option<Credentials>>,
 }
 
@@ -25,16 +29,21 @@ impl Profile {
     pub async fn load(name: Option<&str>, region: Option<&str>) -> Result<Self> {
         let mut loader = aws_config::defaults(BehaviorVersion::latest());
         if let Some(name) = name {
-            // The default chain would prefer keys in the environment to the profile that was asked for.
-            let provider = aws_config::profile::ProfileFileCredentialsProvider::builder().profile_name(name);
-            loader = loader.profile_name(name).credentials_provider(provider.build());
+            loader = loader.profile_name(name);
         }
         if let Some(region) = region {
             loader = loader.region(Region::new(region.to_owned()));
         }
         let config = loader.load().await;
         let region = config.region().context("no AWS region is set; give --region, or a profile that has one")?;
-        let profile = Self { region: region.to_string(), config, credentials: Mutex::default() };
+        // The default chain would prefer keys in the environment to the profile that was asked for.
+        let of_profile = |name| {
+            let settings = ProviderConfig::without_region().with_region(Some(region.clone()));
+            ProfileFileCredentialsProvider::builder().configure(&settings).profile_name(name).build()
+        };
+        let provider = name.map(of_profile).map(SharedCredentialsProvider::new).or(config.credentials_provider());
+        let (region, provider) = (region.to_string(), provider.context(NO_CREDENTIALS)?);
+        let profile = Self { region, config, provider, credentials: Mutex::default() };
         profile.credentials().await?;
         Ok(profile)
     }
@@ -55,8 +64,7 @@ impl Profile {
         if let Some(fresh) = held.as_ref().filter(|it| it.expires.is_none_or(|end| end > SystemTime::now() + MARGIN)) {
             return Ok(fresh.clone());
         }
-        const NONE: &str = "cannot get AWS credentials";
-        let found = self.config.credentials_provider().context(NONE)?.provide_credentials().await.context(NONE)?;
+        let found = self.provider.provide_credentials().await.context(NO_CREDENTIALS)?;
         let keys = Credentials::new(found.access_key_id(), found.secret_access_key(), found.session_token());
         Ok(held.insert(Credentials { expires: found.expiry(), ..keys }).clone())
     }
