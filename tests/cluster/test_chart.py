@@ -50,11 +50,20 @@ def test_every_option_renders_and_renders_the_same_twice():
     assert {"--max-buffered-bytes=2000000000", "--trace-sample-ratio=0"} <= set(args)
     args = objects["Deployment", "portico-operator"]["spec"]["template"]["spec"]["containers"][0]["args"]
     assert {"--shared-store", "--object-budget-mib=512", "--namespace-budget-mib=4096"} <= set(args)
-    assert [rule["resources"] for rule in objects["ClusterRole", "portico-default-operator"]["rules"]] == [
-        ["tokenreviews"]
-    ]
     assert objects["PrometheusRule", "portico-monitoring"]["spec"]["groups"]
     assert json.loads(objects["ConfigMap", "portico-monitoring"]["data"]["portico.json"])["panels"]
+
+
+@pytest.mark.parametrize(
+    ("gateways", "resources"),
+    [(False, ["tokenreviews"]), (True, ["tokenreviews", "namespaces", "gatewayclasses", "gatewayclasses/status"])],
+)
+def test_with_chosen_namespaces_little_is_granted_across_the_cluster(gateways, resources):
+    objects = filter(None, yaml.safe_load_all(render(EVERYTHING | {"gatewayApi.enabled": gateways}).stdout))
+    [role] = (
+        it for it in objects if (it["kind"], it["metadata"]["name"]) == ("ClusterRole", "portico-default-operator")
+    )
+    assert [rule["resources"] for rule in role["rules"]] == [[name] for name in resources]
 
 
 @pytest.mark.parametrize(
