@@ -32,7 +32,7 @@ fn api_id(text: &str) -> Result<String, &'static str> {
 
 /// The account, and the region that was read.
 pub(crate) fn read(args: Args, region: Option<&str>) -> anyhow::Result<(Account, String)> {
-    crate::block_on(async {
+    crate::plane::block_on(async {
         let profile = Profile::load(args.profile.as_deref(), region).await?;
         crate::print_progress(&format!("Reading API Gateway in {}", profile.region()));
         let selection = Selection { api_ids: args.api_id, key_values: args.key_values };

@@ -78,7 +78,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
             crate::print_progress(&format!("{done} of {all} requests"));
         }
     };
-    let report = crate::block_on(async {
+    let report = crate::plane::block_on(async {
         let a = side(&args, &args.a, &args.header_a, &args.sigv4_a).await.context("A")?;
         let b = side(&args, &args.b, &args.header_b, &args.sigv4_b).await.context("B")?;
         portico_compare::compare(&[a, b], &requests, &options, &progress).await

@@ -89,6 +89,6 @@ fn from_cluster(stage: &str, namespace: &str) -> anyhow::Result<(Vec<Resource>, 
     let (namespace, name) = stage.split_once('/').unwrap_or((namespace, stage));
     let is_valid = [namespace, name].into_iter().all(portico_import::is_object_name);
     anyhow::ensure!(is_valid, "--from-stage takes NAMESPACE/NAME, not `{stage}`");
-    let (resources, spec) = crate::block_on(portico_operator::served_resources(namespace, name))?;
+    let (resources, spec) = crate::plane::block_on(portico_operator::served_resources(namespace, name))?;
     Ok((resources, spec.stage_name))
 }

@@ -156,8 +156,3 @@ fn print_progress(line: &str) {
     // There is nowhere left to report a failure to write this.
     let _ = writeln!(std::io::stderr(), "{line}");
 }
-
-/// For a command that makes one call at a time.
-fn block_on<T>(work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {
-    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(work)
-}
