@@ -524,3 +524,47 @@ def test_a_profile_may_sign_in_with_sso_and_then_assume_a_role(portico, aws, acc
     assert sso.last.headers["x-amz-sso_bearer_token"] == "signed-in"
     assert "from-sso/" in sts.last.headers["Authorization"]
     assert "of-role/" in account.last.headers["Authorization"]
+
+
+def test_a_web_acls_rule_group_and_that_groups_patterns_are_read_too(portico, aws, account, serve, tmp_path):
+    shop, waf = rest_api(aws, NOWHERE), "arn:aws:wafv2:us-east-1:123456789012:regional"
+    patterns = {
+        "ARN": f"{waf}/regexpatternset/bots/3",
+        "FieldToMatch": {"SingleHeader": {"Name": "x-agent"}},
+        "TextTransformations": [{"Priority": 0, "Type": "NONE"}],
+    }
+    inner = {
+        "Name": "bots",
+        "Priority": 0,
+        "Statement": {"RegexPatternSetReferenceStatement": patterns},
+        "Action": {"Block": {}},
+    }
+    group = {"RuleGroupReferenceStatement": {"ARN": f"{waf}/rulegroup/shared/2"}}
+    outer = {"Name": "shared", "Priority": 0, "Statement": group, "OverrideAction": {"None": {}}}
+    account.stubs |= {
+        "GetStages": {"item": [{"stageName": "prod", "deploymentId": "d1", "webAclArn": f"{waf}/webacl/front/1"}]},
+        "GetWebACL": {"WebACL": {"Name": "front", "DefaultAction": {"Allow": {}}, "Rules": [outer]}},
+        "GetRuleGroup": {"RuleGroup": {"Name": "shared", "Rules": [inner]}},
+        "GetRegexPatternSet": {
+            "RegexPatternSet": {"Name": "bots", "RegularExpressionList": [{"RegexString": "^bot[0-9]"}]}
+        },
+    }
+    gateway = serve(write(tmp_path, "account.yaml", account.imported(portico, "--api-id", shop.id).text))
+    assert [gateway.get("/prod/hello/a", {"x-agent": it}).status for it in ("bot7", "robot7")] == [403, 200]
+
+
+def test_an_http_apis_vpc_link_becomes_a_backend_too(portico, aws, account):
+    api = aws.apigatewayv2.create_api(Name="Feed", ProtocolType="HTTP")["ApiId"]
+    listener = "arn:aws:elasticloadbalancing:us-east-1:123456789012:listener/app/a/b/c"
+    private = {
+        "integrationType": "HTTP_PROXY",
+        "integrationMethod": "ANY",
+        "connectionType": "VPC_LINK",
+        "connectionId": "v2link",
+    }
+    account.stubs |= {
+        "GetIntegrations": {"items": [{"integrationId": "i1", "integrationUri": listener, **private}]},
+        "GetRoutes": {"items": [{"routeId": "r1", "routeKey": "GET /a", "target": "integrations/i1"}]},
+        "/v2/vpclinks": {"items": [{"vpcLinkId": "v2link", "name": "Core"}]},
+    }
+    assert [it["connectionIds"] for it in account.imported(portico, "--api-id", api).of("Backend")] == [["v2link"]]
